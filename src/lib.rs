@@ -1,0 +1,41 @@
+//! Kostrzewski's Bayesian double-exponential jump-diffusion (DEJD) model.
+//!
+//! A log return is a normal draw plus, now and then, one exponential jump up or down. This crate
+//! samples the posterior of the six parameters, says which returns were jumps, and turns the
+//! posterior into risk measures and option prices.
+//!
+//! ```
+//! use dejd_rs::{PaperPrior, Params, Prior, Settings, sample, simulate};
+//!
+//! let settings = Settings { iters: 2_000, seed: 1, ..Settings::default() };
+//! let truth = Params { mu: 0.25, sigma: 0.4, lam: 30.0, p_up: 0.5, eta_up: 10.0, eta_down: 5.0 };
+//! let shocks = simulate(&truth.step(settings.dt)?, 5_000, 7);
+//! let returns: Vec<f64> = shocks.iter().map(|shock| shock.value).collect();
+//!
+//! let fit = sample(&returns, &Prior::paper(PaperPrior::III, settings.dt), &settings)?;
+//! let sigma = fit.summaries[1];
+//! assert!((sigma.mean - truth.sigma).abs() < 4.0 * sigma.sd && sigma.r_hat < 1.01);
+//! let falls = fit.jumps.down.iter().filter(|&&p| p > 0.5).count();
+//! println!("σ = {:.3} ± {:.3}, {falls} down jumps", sigma.mean, sigma.sd);
+//! # Ok::<(), dejd_rs::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod compression;
+mod control;
+mod error;
+pub mod finance;
+pub mod math;
+pub mod model;
+pub mod posterior;
+#[cfg(feature = "python")]
+mod python;
+pub mod random;
+pub mod samplers;
+
+pub use control::{Control, with_pool};
+pub use error::{Error, Result};
+pub use model::{GammaLaw, PaperPrior, Params, Prior, Step, simulate};
+pub use samplers::{Fit, LUpdate, Method, Settings, sample, sample_many, sample_with};

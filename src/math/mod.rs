@@ -1,0 +1,8 @@
+//! Special functions, root finding, and the pieces that vector kernels are made of.
+
+mod coefficients;
+pub(crate) mod lanes;
+pub(crate) mod roots;
+pub mod simd;
+pub mod special;
+pub mod statistics;

@@ -1,0 +1,73 @@
+//! Run-time choice of vector instructions.
+//!
+//! A kernel is a branch-free loop over slices. The `kernel!` macro compiles it once per
+//! instruction set, and the compiler turns each copy into vector code of that width.
+
+/// An instruction set that this processor is known to have.
+#[derive(Debug, Clone, Copy)]
+pub enum Isa {
+    /// Eight lanes.
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+    /// Four lanes.
+    #[cfg(target_arch = "x86_64")]
+    Avx2(pulp::x86::V3),
+    /// What every processor of the target has: NEON on AArch64, SSE2 on x86-64, else scalar code.
+    Baseline,
+}
+
+impl Isa {
+    /// Every usable instruction set, widest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        #[cfg(target_arch = "x86_64")]
+        let wide =
+            [pulp::x86::V4::try_new().map(Self::Avx512), pulp::x86::V3::try_new().map(Self::Avx2)];
+        #[cfg(not(target_arch = "x86_64"))]
+        let wide: [Option<Self>; 0] = [];
+        wide.into_iter().flatten().chain([Self::Baseline])
+    }
+
+    /// The widest usable instruction set.
+    pub fn best() -> Self {
+        Self::available().next().unwrap_or(Self::Baseline)
+    }
+
+    /// A short lower-case name.
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            Self::Baseline if cfg!(target_arch = "aarch64") => "neon",
+            Self::Baseline => "baseline",
+        }
+    }
+}
+
+/// Defines `fn name(isa, args..)`. In the body, `FMA` says whether fused multiply-add is cheap.
+///
+/// Whatever the body calls must be `#[inline(always)]`, or it is compiled for the baseline.
+macro_rules! kernel {
+    ($(#[$doc:meta])* $vis:vis fn $name:ident($($arg:ident: $kind:ty),* $(,)?) $(-> $out:ty)? $body:block) => {
+        $(#[$doc])*
+        $vis fn $name(isa: $crate::math::simd::Isa, $($arg: $kind),*) $(-> $out)? {
+            #[inline(always)]
+            fn body<const FMA: bool>($($arg: $kind),*) $(-> $out)? $body
+            match isa {
+                #[cfg(target_arch = "x86_64")]
+                $crate::math::simd::Isa::Avx512(simd) => {
+                    simd.vectorize(#[inline(always)] move || body::<true>($($arg),*))
+                }
+                #[cfg(target_arch = "x86_64")]
+                $crate::math::simd::Isa::Avx2(simd) => {
+                    simd.vectorize(#[inline(always)] move || body::<true>($($arg),*))
+                }
+                $crate::math::simd::Isa::Baseline => {
+                    body::<{ cfg!(target_arch = "aarch64") }>($($arg),*)
+                }
+            }
+        }
+    };
+}
+pub(crate) use kernel;

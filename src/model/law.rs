@@ -1,0 +1,132 @@
+//! Density, distribution function, quantile and tail moments of one return, in scalar code.
+//!
+//! With z the standardised return, a = η·sd and M the Mills ratio, a jump of either kind adds
+//! the density a·φ(z)·M(a ∓ z). Everything here is built from those terms, in logs.
+
+use super::Step;
+use crate::error::{Result, require};
+use crate::math::roots::increasing_root;
+use crate::math::special::{ln_normal_cdf, ln_normal_mills, ln_normal_pdf, ln_sum_exp, normal_cdf};
+
+impl Step {
+    fn standardise(&self, x: f64) -> f64 {
+        (x - self.mean) / self.sd
+    }
+
+    /// The rates of a down and an up jump, in units of the diffusion sd.
+    fn rates(&self) -> [f64; 2] {
+        [self.eta_down, self.eta_up].map(|eta| (eta * self.sd).clamp(1e-300, 1e150))
+    }
+
+    /// The probabilities of a down and an up jump.
+    fn chances(&self) -> [f64; 2] {
+        [1.0 - self.p_up, self.p_up].map(|side| side * self.jump_probability())
+    }
+
+    /// ln(φ(z)·M(a ± z)) for a down and an up jump.
+    fn ln_tails(&self, z: f64) -> [f64; 2] {
+        let [down, up] = self.rates();
+        [ln_normal_mills(-z, down), ln_normal_mills(z, up)]
+    }
+
+    /// Logs of the joint density of `x` with a down jump, no jump and an up jump.
+    fn ln_parts(&self, x: f64) -> [f64; 3] {
+        let z = self.standardise(x);
+        let (chances, rates, tails) = (self.chances(), self.rates(), self.ln_tails(z));
+        let [down, up] = [0, 1].map(|side| chances[side].ln() + rates[side].ln() + tails[side]);
+        [down, ln_normal_pdf(z) - self.odds.ln_1p(), up].map(|part| part - self.sd.ln())
+    }
+
+    /// The log density.
+    pub fn ln_pdf(&self, x: f64) -> f64 {
+        ln_sum_exp(&self.ln_parts(x))
+    }
+
+    /// The probabilities, given the return `x`, of a down jump, no jump and an up jump.
+    pub fn state_probabilities(&self, x: f64) -> [f64; 3] {
+        let parts = self.ln_parts(x);
+        let total = ln_sum_exp(&parts);
+        parts.map(|part| (part - total).exp())
+    }
+
+    /// ln P(X ≤ x), accurate however far into the lower tail.
+    pub fn ln_cdf(&self, x: f64) -> f64 {
+        let z = self.standardise(x);
+        let ([down, up], [ln_down, ln_up]) = (self.chances(), self.ln_tails(z));
+        let normal = ln_normal_cdf(z);
+        let lifted = (ln_up - normal).min(0.0).exp();
+        ln_sum_exp(&[normal + (-up * lifted).ln_1p(), down.ln() + ln_down]).min(0.0)
+    }
+
+    /// P(X ≤ x).
+    pub fn cdf(&self, x: f64) -> f64 {
+        self.ln_cdf(x).exp()
+    }
+
+    /// P(X > x), accurate however far into the upper tail.
+    pub fn survival(&self, x: f64) -> f64 {
+        self.scaled(-1.0).cdf(-x)
+    }
+
+    /// The x with P(X ≤ x) = `probability`.
+    pub fn quantile(&self, probability: f64) -> Result<f64> {
+        require((0.0..=1.0).contains(&probability), "q", "from 0 to 1", probability)?;
+        if probability > 0.5 {
+            return Ok(-self.scaled(-1.0).quantile(1.0 - probability)?);
+        }
+        if probability == 0.0 {
+            return Ok(f64::NEG_INFINITY);
+        }
+        let gap = |x| {
+            let ln_cdf = self.ln_cdf(x);
+            (ln_cdf - probability.ln(), (self.ln_pdf(x) - ln_cdf).exp())
+        };
+        Ok(increasing_root(gap, self.mean, self.sd))
+    }
+
+    /// P(X ≤ x) and the density, to absolute accuracy, at a third of the cost of the log forms.
+    pub(crate) fn cdf_and_pdf(&self, x: f64) -> (f64, f64) {
+        let z = self.standardise(x);
+        let (mut cdf, mut pdf) = (normal_cdf(z), ln_normal_pdf(z).exp() / (1.0 + self.odds));
+        if self.odds > 0.0 {
+            let (chances, rates, tails) = (self.chances(), self.rates(), self.ln_tails(z));
+            let [down, up] = [0, 1].map(|side| chances[side] * tails[side].exp());
+            cdf += down - up;
+            pdf += down * rates[0] + up * rates[1];
+        }
+        (cdf, pdf / self.sd)
+    }
+
+    /// E[(x − X)⁺].
+    pub(crate) fn mean_shortfall(&self, x: f64) -> f64 {
+        let z = self.standardise(x);
+        let below = normal_cdf(z);
+        let normal = ln_normal_pdf(z).exp() + z * below;
+        if self.odds == 0.0 {
+            return self.sd * normal;
+        }
+        let ([down, up], [a_down, a_up]) = (self.chances(), self.rates());
+        let [tail_down, tail_up] = self.ln_tails(z).map(f64::exp);
+        // The difference cancels for huge jumps, which remove the whole shortfall.
+        let removed = if a_up < 1e-8 { normal } else { (below - tail_up) / a_up };
+        self.sd * (normal + down * (below + tail_down) / a_down - up * removed)
+    }
+
+    /// E[exp(power·X); X ≤ x]. Infinite when jumps occur and η_down + power ≤ 0.
+    pub(crate) fn exponential_moment_below(&self, x: f64, power: f64) -> f64 {
+        let (z, b) = (self.standardise(x), power * self.sd);
+        let normal = (0.5 * b * b + ln_normal_cdf(z - b)).exp();
+        let mut total = normal / (1.0 + self.odds);
+        let ([down, up], [a_down, a_up]) = (self.chances(), self.rates());
+        if down > 0.0 {
+            let edge = (b * z + ln_normal_mills(-z, a_down)).exp();
+            total += down * a_down * (normal + edge) / (a_down + b).max(0.0);
+        }
+        if up > 0.0 {
+            // The singularity at a = b is removable.
+            let a = if (a_up / b - 1.0).abs() < 1e-6 { b * (1.0 + 1e-6) } else { a_up };
+            total += up * a * (normal - (b * z + ln_normal_mills(z, a)).exp()) / (a - b);
+        }
+        (power * self.mean).exp() * total
+    }
+}

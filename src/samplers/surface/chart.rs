@@ -1,0 +1,88 @@
+//! Unconstrained coordinates in which the posterior is as close to Gaussian as we can make it.
+//!
+//! | axis | quantity |
+//! |---|---|
+//! | 0 | the diffusion's mean, in robust sds from the median |
+//! | 1 | ln of the diffusion's sd, in robust sds |
+//! | 2 | the mean of ln(L·p_up) and ln(L·p_down), with its left tail drawn in |
+//! | 3 | logit p_up |
+//! | 4, 5 | ln η_up and ln η_down, in inverse robust sds |
+//!
+//! Axes 2 and 3 are linear in the log intensities of the two kinds of jump, so data with jumps of
+//! one kind only give a straight ridge. Below the `knee` no jump is expected in the whole series,
+//! and ln L follows the prior's tail e^(shape·ln L), hundreds of units long for the paper's
+//! priors. There ln L falls quadratically along axis 2, which makes that tail Gaussian.
+
+use super::Point;
+use crate::math::special::{LN_ROOT_TWO_PI, ln_gamma, softplus};
+use crate::math::statistics::Bulk;
+use crate::model::{Prior, Step};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Chart {
+    pub prior: Prior,
+    pub dt: f64,
+    pub bulk: Bulk,
+    pub count: f64,
+    pub knee: f64,
+    pub ln_scale: f64,
+    /// The terms of the log prior density in these coordinates that are the same everywhere.
+    pub ln_constant: f64,
+}
+
+impl Chart {
+    pub fn new(prior: &Prior, dt: f64, bulk: Bulk, count: usize) -> Self {
+        let count = count as f64;
+        let laws = [prior.precision, prior.jump_odds, prior.eta_up, prior.eta_down];
+        let ln_constant = laws.iter().map(|law| law.ln_constant()).sum::<f64>()
+            + ln_gamma(prior.up_weight + prior.down_weight)
+            - ln_gamma(prior.up_weight)
+            - ln_gamma(prior.down_weight)
+            + (2.0 * (prior.drift_weight / dt).sqrt()).ln()
+            - LN_ROOT_TWO_PI;
+        let knee = -(count + prior.jump_odds.rate).ln() - 3.0;
+        Self { prior: *prior, dt, bulk, count, knee, ln_scale: bulk.scale.ln(), ln_constant }
+    }
+
+    pub fn step(&self, point: &Point) -> Step {
+        let below = point[2].min(0.0);
+        let level = self.knee + point[2] - 0.5 * below * below / self.prior.jump_odds.shape;
+        Step::from_logs(
+            self.bulk.centre + self.bulk.scale * point[0],
+            self.bulk.scale * point[1].clamp(-100.0, 100.0).exp(),
+            level + softplus(point[3]) - 0.5 * point[3],
+            point[3],
+            [point[4] - self.ln_scale, point[5] - self.ln_scale],
+        )
+    }
+
+    /// The point of the values that [`Prior::draw_logs`] gives.
+    pub fn point_of_logs(
+        &self,
+        [mean, ln_sd, ln_odds, logit_up, ln_up, ln_down]: [f64; 6],
+    ) -> Point {
+        let level = ln_odds - softplus(logit_up) + 0.5 * logit_up - self.knee;
+        let shape = self.prior.jump_odds.shape;
+        Point::new(
+            (mean - self.bulk.centre) / self.bulk.scale,
+            ln_sd - self.ln_scale,
+            if level < 0.0 {
+                2.0 * level / (1.0 + (1.0 - 2.0 * level / shape).sqrt())
+            } else {
+                level
+            },
+            logit_up,
+            ln_up + self.ln_scale,
+            ln_down + self.ln_scale,
+        )
+    }
+
+    /// The point of `step`, moved off the boundary of the parameter space if it lies there.
+    pub fn point(&self, step: &Step) -> Point {
+        let p_up = step.p_up.clamp(1e-300, 1.0 - 1e-16);
+        let [sd, odds, ratio, up, down] =
+            [step.sd, step.odds.max(1e-300), p_up / (1.0 - p_up), step.eta_up, step.eta_down]
+                .map(f64::ln);
+        self.point_of_logs([step.mean, sd, odds, ratio, up, down])
+    }
+}

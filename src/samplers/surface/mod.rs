@@ -1,0 +1,45 @@
+//! The posterior of the six parameters as a smooth surface: coordinates, density and modes.
+
+mod chart;
+mod component;
+mod modes;
+mod target;
+
+use nalgebra::Vector6;
+
+pub use self::chart::Chart;
+pub use self::component::Component;
+pub use self::target::{BATCH, Target};
+use super::check_returns;
+use crate::compression::Sample;
+use crate::error::Result;
+use crate::model::Prior;
+use crate::model::kernels::Terms;
+
+/// A point in the coordinates of a [`Chart`].
+pub type Point = Vector6<f64>;
+
+/// The returns and the prior.
+pub struct Surface<'a> {
+    pub sample: Sample<'a>,
+    pub chart: Chart,
+}
+
+impl<'a> Surface<'a> {
+    pub fn new(returns: &'a [f64], prior: &Prior, dt: f64) -> Result<Self> {
+        prior.validate()?;
+        crate::error::positive("dt", dt)?;
+        let bulk = check_returns(returns)?;
+        let chart = Chart::new(prior, dt, bulk, returns.len());
+        Ok(Self { sample: Sample::new(returns, bulk), chart })
+    }
+
+    pub fn probes<'p>(&self, points: impl IntoIterator<Item = &'p Point>) -> Vec<Terms> {
+        points.into_iter().map(|point| self.chart.step(point).terms()).collect()
+    }
+
+    /// The log posterior, on a rule whose panels each err by at most `tolerance` at the probes.
+    pub fn target(&self, probes: &[Terms], tolerance: f64) -> Target {
+        Target::new(self.chart, self.sample.compress(probes, tolerance))
+    }
+}
