@@ -1,0 +1,1 @@
+"""Risk, backtests and option prices."""

@@ -1,0 +1,1 @@
+"""Running the samplers on one series or many."""

@@ -1,0 +1,178 @@
+"""Any reasonable container of log returns as clean, ordered values with their index."""
+
+import numbers
+from collections.abc import Hashable, Mapping, Set, Sized
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _lib
+from .._text import count_of, label, listing, place, quote
+from .._types import Floats
+from ..errors import DataError, DataWarning
+from . import quality
+from .arguments import positive
+from .frequency import dates_of, infer_dt
+
+MIN_RETURNS = 10
+MAX_RETURNS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Returns:
+    """Finite log returns in time order, with what was noticed on the way."""
+
+    values: Floats
+    index: pd.Index
+    name: Hashable
+    dt: float
+    #: The robust sd.
+    scale: float
+    #: Where each value stood in the input; None if the input was taken whole.
+    positions: np.ndarray[Any, np.dtype[np.intp]] | None
+    input_length: int
+    notes: tuple[Warning, ...]
+
+
+def clean(x: object, dt: float | None = None) -> Returns:
+    values, index, name = to_floats(x, "x")
+    input_length = len(values)
+    notes: list[Warning] = []
+    positions = _time_order(index, notes)
+    if positions is not None:
+        values, index = values[positions], index[positions]
+
+    present = np.isfinite(values)
+    if not present.all():
+        if (infinite := np.flatnonzero(np.isinf(values))).size:
+            raise DataError(
+                f"the return {place(index, infinite[0])} is {values[infinite[0]]}; "
+                "look for a price of zero there, and correct or drop it"
+            )
+        kept = np.flatnonzero(present)
+        if kept.size and (holes := kept[0] + np.flatnonzero(~present[kept[0] : kept[-1]])).size:
+            notes.append(
+                DataWarning(
+                    f"dropped {count_of(holes.size, 'missing return')} (NaN), the first {place(index, holes[0])}; "
+                    "to keep the move across a gap, drop missing prices before taking differences"
+                )
+            )
+        values, index = values[kept], index[kept]
+        positions = kept if positions is None else positions[kept]
+
+    if len(values) < MIN_RETURNS:
+        found = (
+            f"too short: it has {count_of(len(values), 'return')}"
+            if len(values)
+            else "empty or all missing"
+        )
+        raise DataError(f"x is {found}, and a fit needs at least {MIN_RETURNS}")
+    bulk = _lib.robust_bulk(values)
+    if bulk is None:
+        raise DataError(f"x is constant: every return is {values[0]:g}, so there is nothing to fit")
+    if quality.looks_like_prices(values):
+        raise DataError(
+            f"x looks like prices, not log returns (it runs from {values[0]:g} to {values[-1]:g}); "
+            "convert with np.log(prices).diff() or np.diff(np.log(prices)), or use dejd_rs.read_returns"
+        )
+    dt = infer_dt(index) if dt is None else positive("dt", dt)
+    notes += quality.doubts(values, index, bulk[1], dt)
+    values.flags.writeable = False
+    return Returns(values, index, name, dt, bulk[1], positions, input_length, tuple(notes))
+
+
+def to_floats(x: Any, argument: str) -> tuple[Floats, pd.Index, Hashable]:
+    """A fresh array with NaN for missing values, the index and the name."""
+    if isinstance(x, str | bytes | Mapping | Set) or not isinstance(x, Sized):
+        hint = (
+            "; read a file with dejd_rs.read_returns"
+            if isinstance(x, str) or hasattr(x, "__fspath__")
+            else ""
+        )
+        raise DataError(f"{argument} must be a series of numbers, got {type(x).__name__}{hint}")
+    if getattr(x, "ndim", 1) and len(x) > MAX_RETURNS:
+        raise DataError(f"{argument} has {len(x):,} values; the limit is {MAX_RETURNS:,}")
+    series: Any = x
+    if (columns := getattr(x, "columns", None)) is not None:
+        if len(columns) != 1:
+            raise DataError(
+                f"{argument} has {len(columns)} columns ({listing(columns)}); pass one, or use sample_many"
+            )
+        series = x.iloc[:, 0] if isinstance(x, pd.DataFrame) else series[columns[0]]
+    name = getattr(series, "name", None)
+    array = _one_dimensional(series, argument)
+    index = series.index if isinstance(series, pd.Series) else pd.RangeIndex(len(array))
+    if array.dtype.kind in "fiu":
+        values = np.array(array, dtype=np.float64, order="C")
+    elif array.dtype.kind in "OUS":
+        values = np.array(
+            [_cell(cell, index, i, argument) for i, cell in enumerate(array)], dtype=np.float64
+        )
+    else:
+        first = f": {array[0]} {place(index, 0)}" if len(array) else ""
+        raise DataError(f"{argument} must hold real numbers, but holds {array.dtype} values{first}")
+    if np.ma.isMaskedArray(series):
+        values[np.ma.getmaskarray(series).reshape(-1)] = np.nan
+    return values, index, name if isinstance(name, Hashable) and name != "" else None
+
+
+def _one_dimensional(series: Any, argument: str) -> np.ndarray[Any, Any]:
+    if isinstance(series, pd.Series) and series.dtype.kind in "fiu":
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    try:
+        array = np.asarray(series)
+    except ValueError:
+        raise DataError(f"{argument} is nested unevenly; pass one flat series") from None
+    if array.dtype.kind in "US":
+        # NumPy turns the numbers of a mixed list into text, which would hide the culprit.
+        array = np.asarray(series, dtype=object)
+    if array.ndim == 2 and array.shape[1] == 1:
+        return array[:, 0]
+    if array.ndim != 1:
+        raise DataError(
+            f"{argument} has shape {array.shape}; pass one column, or use sample_many for several columns"
+        )
+    return array
+
+
+def _cell(cell: object, index: pd.Index, position: int, argument: str) -> float:
+    if cell is None or cell is pd.NA or cell is np.ma.masked:
+        return np.nan
+    if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+        return (
+            float(cell)
+            if cell != cell or abs(float(cell) if isinstance(cell, Decimal) else cell) < 1e308
+            else np.inf
+        )
+    kind = "text" if isinstance(cell, str | bytes) else f"a {type(cell).__name__} value"
+    raise DataError(
+        f"{argument} holds {kind}, {quote(cell)}, {place(index, position)}; it must hold real numbers"
+    )
+
+
+def _time_order(index: pd.Index, notes: list[Warning]) -> np.ndarray[Any, np.dtype[np.intp]] | None:
+    """The positions that sort the dates, or None if there is nothing to sort."""
+    dates = dates_of(index)
+    if dates is None:
+        return None
+    if dates.hasnans:
+        raise DataError(
+            f"the date at position {np.argmax(dates.isna())} is missing (NaT); correct or drop it"
+        )
+    ticks = dates.values.view(np.int64)
+    if (ticks[1:] > ticks[:-1]).all():
+        return None
+    if not dates.is_unique:
+        raise DataError(
+            f"the date {label(dates[np.argmax(dates.duplicated())])} is repeated; keep one return per date"
+        )
+    notes.append(
+        DataWarning(
+            f"the dates go backwards at {label(dates[1 + int(np.argmax(ticks[1:] < ticks[:-1]))])}, so the returns "
+            "were sorted; if they were computed from unsorted prices they are wrong: sort the prices first"
+        )
+    )
+    return np.argsort(ticks)

@@ -1,0 +1,1 @@
+"""The objects that a fit gives, and the tables made from them."""
