@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::Nodes;
-use crate::math::lanes::dot;
+use crate::math::sums::dot;
 use crate::math::simd::Isa;
 
 /// The three-term recurrence of the polynomials orthogonal under a set of weighted points.

@@ -10,7 +10,7 @@ mod panels;
 
 use rayon::prelude::*;
 
-use crate::math::lanes::dot;
+use crate::math::sums::dot;
 use crate::math::simd::Isa;
 use crate::math::statistics::Bulk;
 use crate::model::kernels::{Terms, ln_shapes};

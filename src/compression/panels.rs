@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::Nodes;
 use super::gauss::Recurrence;
-use crate::math::lanes::dot;
+use crate::math::sums::dot;
 use crate::math::simd::Isa;
 use crate::math::statistics::Bulk;
 use crate::model::kernels::{Terms, ln_shapes};

@@ -29,17 +29,26 @@ pub fn max(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
-/// Even and odd powers run as two Horner chains, which halves the latency.
+/// Estrin's scheme in groups of four, which has a third of the latency of Horner's.
 #[inline(always)]
 fn polynomial<const FMA: bool, const N: usize>(x: f64, coefficients: &[f64; N]) -> f64 {
     let square = x * x;
-    let mut chains = [0.0; 2];
-    chains[(N - 1) % 2] = coefficients[N - 1];
-    chains[N % 2] = coefficients[N - 2];
-    for k in (0..N - 2).rev() {
-        chains[k % 2] = mul_add::<FMA>(chains[k % 2], square, coefficients[k]);
+    let mut total = group_of_four::<FMA>(x, square, &coefficients[(N - 1) / 4 * 4..]);
+    for group in (0..(N - 1) / 4).rev() {
+        total = mul_add::<FMA>(total, square * square, group_of_four::<FMA>(x, square, &coefficients[4 * group..]));
     }
-    mul_add::<FMA>(chains[1], x, chains[0])
+    total
+}
+
+#[inline(always)]
+fn group_of_four<const FMA: bool>(x: f64, square: f64, coefficients: &[f64]) -> f64 {
+    match *coefficients {
+        [] => 0.0,
+        [a] => a,
+        [a, b] => mul_add::<FMA>(b, x, a),
+        [a, b, c] => mul_add::<FMA>(c, square, mul_add::<FMA>(b, x, a)),
+        [a, b, c, d, ..] => mul_add::<FMA>(mul_add::<FMA>(d, x, c), square, mul_add::<FMA>(b, x, a)),
+    }
 }
 
 const INVERSE_FACTORIALS: [f64; 13] = {
@@ -109,42 +118,6 @@ pub fn upper_quantile<const FMA: bool>(deviance: f64) -> f64 {
     polynomial::<FMA, 12>(r, &QUANTILE_NUMERATOR) / polynomial::<FMA, 11>(r, &QUANTILE_DENOMINATOR)
 }
 
-/// Σ aᵢbᵢ in a fixed order that the compiler can keep in vector registers.
-#[inline(always)]
-pub fn inner<const FMA: bool>(a: &[f64], b: &[f64]) -> f64 {
-    let len = a.len().min(b.len());
-    let (a_blocks, a_rest) = a[..len].as_chunks::<{ 4 * WIDTH }>();
-    let (b_blocks, b_rest) = b[..len].as_chunks::<{ 4 * WIDTH }>();
-    let mut sums = [0.0; 4 * WIDTH];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        for lane in 0..sums.len() {
-            sums[lane] = mul_add::<FMA>(a[lane], b[lane], sums[lane]);
-        }
-    }
-    for ((sum, a), b) in sums.iter_mut().zip(a_rest).zip(b_rest) {
-        *sum = mul_add::<FMA>(*a, *b, *sum);
-    }
-    sums.as_chunks::<4>().0.iter().map(|s| (s[0] + s[1]) + (s[2] + s[3])).sum()
-}
-
-kernel! {
-    /// Σ aᵢbᵢ over the shorter slice.
-    pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-        inner::<FMA>(a, b)
-    }
-}
-
-kernel! {
-    /// Σ aᵢ.
-    pub fn sum(a: &[f64]) -> f64 {
-        let mut total = 0.0;
-        for chunk in a.chunks(512) {
-            total += inner::<FMA>(chunk, &[1.0; 512]);
-        }
-        total
-    }
-}
-
 kernel! {
     /// Replaces each probability by its standard normal quantile.
     pub fn normal_quantiles(values: &mut [f64]) {
@@ -192,11 +165,6 @@ mod tests {
             let mut z = p.clone();
             normal_quantiles(isa, &mut z);
             assert!(z.iter().zip(&p).all(|(z, p)| (normal_cdf(*z) / p - 1.0).abs() < 1e-12));
-            for len in [0, 1, 31, 32, 33, 1000] {
-                let plain: f64 = p[..len].iter().zip(&z).map(|(a, b)| a * b).sum();
-                assert!((dot(isa, &p[..len], &z) - plain).abs() <= 1e-13 * plain.abs());
-                assert!((sum(isa, &p[..len]) - p[..len].iter().sum::<f64>()).abs() < 1e-12);
-            }
         }
     }
 }

@@ -6,3 +6,4 @@ pub(crate) mod roots;
 pub mod simd;
 pub mod special;
 pub mod statistics;
+pub(crate) mod sums;

@@ -2,6 +2,9 @@
 //!
 //! A kernel is a branch-free loop over slices. The `kernel!` macro compiles it once per
 //! instruction set, and the compiler turns each copy into vector code of that width.
+//!
+//! A long chain of dependent operations stalls the processor, so heavy kernels run as several
+//! short loops over a small buffer instead of one long one.
 
 /// An instruction set that this processor is known to have.
 #[derive(Debug, Clone, Copy)]
@@ -30,6 +33,18 @@ impl Isa {
     /// The widest usable instruction set.
     pub fn best() -> Self {
         Self::available().next().unwrap_or(Self::Baseline)
+    }
+
+    /// Runs code written in explicit vectors.
+    pub(crate) fn run<Op: pulp::WithSimd>(self, op: Op) -> Op::Output {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(simd) => pulp::Simd::vectorize(simd, op),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(simd) => pulp::Simd::vectorize(simd, op),
+            Self::Baseline if cfg!(target_arch = "aarch64") => pulp::Arch::new().dispatch(op),
+            Self::Baseline => pulp::Simd::vectorize(pulp::Scalar::new(), op),
+        }
     }
 
     /// A short lower-case name.

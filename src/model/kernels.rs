@@ -36,13 +36,19 @@ impl Terms {
         }
     }
 
+    /// At most one bound is negative. There M overflows, so all weights are scaled by this.
     #[inline(always)]
-    pub fn weigh<const FMA: bool>(&self, x: f64) -> States {
+    pub fn damping<const FMA: bool>(&self, x: f64) -> f64 {
+        let z = (x - self.mean) * self.inverse_sd;
+        let overshoot = min(min(self.rate_up - z, self.rate_down + z), 0.0);
+        exp::<FMA>(max(-0.5 * overshoot * overshoot, -400.0))
+    }
+
+    /// `none` is the [`damping`](Self::damping) at `x`.
+    #[inline(always)]
+    pub fn weigh<const FMA: bool>(&self, x: f64, none: f64) -> States {
         let z = (x - self.mean) * self.inverse_sd;
         let (bound_up, bound_down) = (self.rate_up - z, self.rate_down + z);
-        // At most one bound is negative. There M overflows, so all weights are scaled by `none`.
-        let overshoot = min(min(bound_up, bound_down), 0.0);
-        let none = exp::<FMA>(max(-0.5 * overshoot * overshoot, -400.0));
         let (mills_up, mills_down) = (mills::<FMA>(bound_up.abs()), mills::<FMA>(bound_down.abs()));
         let (near_up, near_down) = (none * mills_up, none * mills_down);
         let mass_up = if bound_up < 0.0 { ROOT_TWO_PI - near_up } else { near_up };
@@ -58,18 +64,14 @@ impl Terms {
             mills: [mills_up, mills_down],
         }
     }
-
-    /// The log density less [`Step::ln_normaliser`].
-    #[inline(always)]
-    pub fn ln_shape<const FMA: bool>(&self, x: f64) -> f64 {
-        let states = self.weigh::<FMA>(x);
-        states.ln_scale + ln::<FMA>(states.total())
-    }
 }
 
 /// Relative weights of the three states of one return.
+///
+/// `ln_scale` plus the log of their total is the return's shape: its log density less
+/// [`Step::ln_normaliser`].
 pub struct States {
-    ln_scale: f64,
+    pub ln_scale: f64,
     pub none: f64,
     pub up: f64,
     pub down: f64,
@@ -98,47 +100,65 @@ impl Step {
     }
 }
 
-/// Applies `lane` to every value. The last few go through a padded vector, not a scalar loop.
+const BUFFER: usize = 64;
+
+/// Applies `pass` to buffers of the values, padded so that no loop has a scalar remainder.
 #[inline(always)]
-fn map_padded(x: &[f64], out: &mut [f64], lane: impl Fn(f64) -> f64) {
-    let whole = x.len() / WIDTH * WIDTH;
-    let (rest, mut padded, mut results) = (x.len() - whole, [0.0; WIDTH], [0.0; WIDTH]);
-    padded[..rest].copy_from_slice(&x[whole..]);
-    let last = rest.next_multiple_of(WIDTH);
-    for (from, to) in [(&x[..whole], &mut out[..whole]), (&padded[..last], &mut results[..last])] {
-        for (x, out) in from.iter().zip(to) {
-            *out = lane(*x);
-        }
+fn in_buffers(x: &[f64], out: &mut [f64], pass: impl Fn(usize, &mut [f64; BUFFER], &mut [f64; BUFFER])) {
+    let (mut buffer, mut scratch) = ([0.0; BUFFER], [0.0; BUFFER]);
+    for (x, out) in x.chunks(BUFFER).zip(out.chunks_mut(BUFFER)) {
+        buffer[..x.len()].copy_from_slice(x);
+        pass(x.len().next_multiple_of(WIDTH).min(BUFFER), &mut buffer, &mut scratch);
+        out[..x.len()].copy_from_slice(&buffer[..x.len()]);
     }
-    out[whole..x.len()].copy_from_slice(&results[..rest]);
 }
 
 kernel! {
-    /// [`Terms::ln_shape`] at each return.
+    /// The shape of each return: see [`States`].
     pub fn ln_shapes(terms: Terms, x: &[f64], out: &mut [f64]) {
-        map_padded(x, out, #[inline(always)] |x| terms.ln_shape::<FMA>(x));
+        in_buffers(x, out, #[inline(always)] |len, values, scratch| {
+            for i in 0..len {
+                scratch[i] = terms.damping::<FMA>(values[i]);
+            }
+            for i in 0..len {
+                let states = terms.weigh::<FMA>(values[i], scratch[i]);
+                (values[i], scratch[i]) = (states.ln_scale, states.total());
+            }
+            for i in 0..len {
+                values[i] += ln::<FMA>(scratch[i]);
+            }
+        });
     }
 }
 
 kernel! {
     /// The probability of a jump at each return.
     pub fn jump_chances(terms: Terms, x: &[f64], out: &mut [f64]) {
-        map_padded(x, out, #[inline(always)] |x| {
-            let states = terms.weigh::<FMA>(x);
-            (states.up + states.down) / states.total()
+        in_buffers(x, out, #[inline(always)] |len, values, scratch| {
+            for i in 0..len {
+                scratch[i] = terms.damping::<FMA>(values[i]);
+            }
+            for i in 0..len {
+                let states = terms.weigh::<FMA>(values[i], scratch[i]);
+                values[i] = (states.up + states.down) / states.total();
+            }
         });
     }
 }
 
 kernel! {
-    /// Adds, at each return, the probabilities of a down and an up jump and the expected jump.
-    pub fn add_jump_moments(points: &[Terms], x: &[f64], sums: [&mut [f64]; 3]) {
-        let [down, up, size] = sums;
-        let (down, up, size) = (&mut down[..x.len()], &mut up[..x.len()], &mut size[..x.len()]);
+    /// Adds, at each of a few returns, the probabilities of a down and an up jump and the
+    /// expected jump.
+    pub fn add_jump_moments(points: &[Terms], x: &[f64], down: &mut [f64], up: &mut [f64], size: &mut [f64]) {
+        let (len, mut damping) = (x.len(), vec![0.0; x.len()]);
+        let (down, up, size) = (&mut down[..len], &mut up[..len], &mut size[..len]);
         for &terms in points {
             let sd = 1.0 / terms.inverse_sd;
-            for i in 0..x.len() {
-                let states = terms.weigh::<FMA>(x[i]);
+            for i in 0..len {
+                damping[i] = terms.damping::<FMA>(x[i]);
+            }
+            for i in 0..len {
+                let states = terms.weigh::<FMA>(x[i], damping[i]);
                 let share = 1.0 / states.total();
                 down[i] += share * states.down;
                 up[i] += share * states.up;
@@ -170,7 +190,7 @@ mod tests {
                     [(); 5].map(|()| vec![0.0; 101]);
                 ln_shapes(isa, step.terms(), &x, &mut shape);
                 jump_chances(isa, step.terms(), &x, &mut any);
-                add_jump_moments(isa, &[step.terms()], &x, [&mut down, &mut up, &mut size]);
+                add_jump_moments(isa, &[step.terms()], &x, &mut down, &mut up, &mut size);
                 for (i, &x) in x.iter().enumerate() {
                     let (exact, [p_down, _, p_up]) = (step.ln_pdf(x), step.state_probabilities(x));
                     // The scalar twin subtracts log densities, so its rounding grows with them.

@@ -1,9 +1,10 @@
 //! Effective sample size and R-hat of chains of equal length.
 
 use num_complex::Complex64;
-use rustfft::FftPlanner;
+use rustfft::algorithm::Radix4;
+use rustfft::{Fft, FftDirection};
 
-use crate::math::lanes::{dot, sum};
+use crate::math::sums::{dot, sum};
 use crate::math::simd::Isa;
 
 /// Lags up to this are summed directly. Chains that need more get all their lags by FFT.
@@ -40,7 +41,7 @@ impl Centred {
 
     fn all_autocovariances(&self) -> Vec<f64> {
         let size = (2 * self.length).next_power_of_two();
-        let fft = FftPlanner::new().plan_fft_forward(size);
+        let fft = Radix4::new(size, FftDirection::Forward);
         let mut power = vec![Complex64::ZERO; size];
         for chain in self.values.chunks(self.length) {
             let mut spectrum: Vec<Complex64> = chain.iter().map(Complex64::from).collect();

@@ -4,7 +4,7 @@
 use super::autocorrelation::Centred;
 use super::ranks::{Ranked, fold, normal_scores, order};
 use crate::error::{Result, require};
-use crate::math::lanes::{dot, sum};
+use crate::math::sums::{dot, sum};
 use crate::math::simd::Isa;
 use crate::math::statistics::ordered_quantile;
 

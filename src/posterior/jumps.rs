@@ -115,7 +115,8 @@ impl Series {
             std::array::from_fn(|j| (PI * (j as f64 + 0.5) / NODES as f64).cos());
         let x = nodes.map(|u| 0.5 * (from + to + (to - from) * u));
         let mut sums = [[0.0; NODES]; 3];
-        add_jump_moments(Isa::best(), points, &x, sums.each_mut().map(|sums| &mut sums[..]));
+        let [down, up, size] = &mut sums;
+        add_jump_moments(Isa::best(), points, &x, down, up, size);
         let mut series = [[0.0; NODES]; 3];
         for (j, u) in nodes.into_iter().enumerate() {
             for (degree, basis) in chebyshev(u).enumerate() {

@@ -29,6 +29,7 @@ pub(crate) fn substream(seed: u64, purpose: Purpose, index: usize) -> Stream {
 
 /// `N` xoshiro256++ generators stepped together, for vector kernels.
 #[derive(Debug, Clone)]
+#[repr(align(64))]
 pub(crate) struct LaneStreams<const N: usize> {
     state: [[u64; N]; 4],
 }
@@ -38,12 +39,12 @@ impl<const N: usize> LaneStreams<N> {
         Self { state: std::array::from_fn(|_| std::array::from_fn(|_| rng.next_u64())) }
     }
 
-    /// One uniform from each lane, strictly between 0 and 1, on a grid of 2⁻⁵².
+    /// One word from each lane.
     #[inline(always)]
-    pub fn fill(&mut self, out: &mut [f64; N]) {
+    pub fn fill_bits(&mut self, out: &mut [u64; N]) {
         let [a, b, c, d] = &mut self.state;
         for i in 0..N {
-            let bits = a[i].wrapping_add(d[i]).rotate_left(23).wrapping_add(a[i]);
+            out[i] = a[i].wrapping_add(d[i]).rotate_left(23).wrapping_add(a[i]);
             let carry = b[i] << 17;
             c[i] ^= a[i];
             d[i] ^= b[i];
@@ -51,7 +52,16 @@ impl<const N: usize> LaneStreams<N> {
             a[i] ^= d[i];
             c[i] ^= carry;
             d[i] = d[i].rotate_left(45);
-            out[i] = f64::from_bits(bits >> 12 | 1f64.to_bits()) - (1.0 - 0.5 * f64::EPSILON);
+        }
+    }
+
+    /// One uniform from each lane, strictly between 0 and 1, on a grid of 2⁻⁵².
+    #[inline(always)]
+    pub fn fill(&mut self, out: &mut [f64; N]) {
+        let mut words = [0; N];
+        self.fill_bits(&mut words);
+        for i in 0..N {
+            out[i] = f64::from_bits(words[i] >> 12 | 1f64.to_bits()) - (1.0 - 0.5 * f64::EPSILON);
         }
     }
 }

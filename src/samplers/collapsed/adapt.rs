@@ -7,7 +7,7 @@ use super::mixture::{FREEDOM, Mixture};
 use super::pool::Pool;
 use crate::control::Control;
 use crate::error::Result;
-use crate::math::lanes::dot;
+use crate::math::sums::dot;
 use crate::math::simd::Isa;
 use crate::random::Purpose;
 use crate::samplers::surface::{Component, Point, Target};

@@ -119,10 +119,17 @@ kernel! {
 
 kernel! {
     fn add_shapes(terms: &Columns, rule: &Nodes, totals: &mut [f64]) {
-        let len = totals.len().min(BATCH);
+        let (len, mut scratch) = (totals.len().min(BATCH), [0.0; BATCH]);
         for (&x, &weight) in rule.x.iter().zip(&rule.weight) {
-            for (i, total) in totals[..len].iter_mut().enumerate() {
-                *total = mul_add::<FMA>(weight, lane(terms, i).ln_shape::<FMA>(x), *total);
+            for (i, damping) in scratch[..len].iter_mut().enumerate() {
+                *damping = lane(terms, i).damping::<FMA>(x);
+            }
+            for i in 0..len {
+                let states = lane(terms, i).weigh::<FMA>(x, scratch[i]);
+                (totals[i], scratch[i]) = (mul_add::<FMA>(weight, states.ln_scale, totals[i]), states.total());
+            }
+            for i in 0..len {
+                totals[i] = mul_add::<FMA>(weight, ln::<FMA>(scratch[i]), totals[i]);
             }
         }
     }

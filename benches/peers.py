@@ -1,0 +1,174 @@
+"""Effective draws per second beside NumPyro and nutpie, with a check that all agree.
+
+Usage: python benches/peers.py [FOLDER]
+
+FOLDER holds kghm.mst and simulated.txt. Without it, series like them are simulated.
+
+The peers sample the marginal likelihood in double precision, with one chain per core, a start
+near the mode, a short warm-up and a dense or low-rank mass matrix. Their compile time and
+diagnostics are not counted. Our time is the whole `sample` call.
+"""
+
+import logging
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import TABLE_2, TABLE_3, machine, show, simulated
+
+import dejd_rs as dejd
+
+DT = 1 / 252
+CORES = os.cpu_count() or 1
+NAMES = ("mu", "sigma", "lam", "p_up", "eta_up", "eta_down")
+WARM_UP, DRAWS = 300, 3000
+Draws = Mapping[str, np.ndarray]
+#: Takes a seed, and gives the draws and the seconds they took.
+Sampler = Callable[[int], tuple[Draws, float]]
+
+
+def log_likelihood(x: np.ndarray, site: Mapping[str, Any], ops: Any, log_ndtr: Callable[[Any], Any]) -> Any:
+    sd = ops.sqrt(DT / site["h"])
+    z = (x - site["drift"] * DT) / sd
+    total = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
+    for sign, share, eta in ((1, site["p_up"], site["eta_up"]), (-1, 1 - site["p_up"], site["eta_down"])):
+        a = eta * sd
+        total = ops.logaddexp(total, ops.log(site["odds"] * share * a) + a * (0.5 * a - sign * z) + log_ndtr(sign * z - a))
+    return total.sum() - len(x) * (ops.log(sd) + ops.log1p(site["odds"]))
+
+
+def gamma_priors(prior: dejd.Prior) -> dict[str, tuple[float, float]]:
+    fields = {"h": "precision", "odds": "jump_odds", "eta_up": "eta_up", "eta_down": "eta_down"}
+    return {site: (getattr(prior, f"{name}_shape"), getattr(prior, f"{name}_rate")) for site, name in fields.items()}
+
+
+def sites_of(params: dejd.Params) -> dict[str, float]:
+    same = {name: getattr(params, name) for name in NAMES[3:]}
+    return {"h": params.sigma**-2, "odds": params.lam * DT, "drift": params.mu_prime, **same}
+
+
+def draws_of(sites: Mapping[str, Any]) -> Draws:
+    site = {name: np.asarray(sites[name]) for name in ("h", "odds", "drift", *NAMES[3:])}
+    return {"mu": site["drift"] + 0.5 / site["h"], "sigma": site["h"] ** -0.5, "lam": site["odds"] / DT, **site}
+
+
+def numpyro_sampler(x: np.ndarray, prior: dejd.Prior, start: dejd.Params) -> Sampler:
+    import jax
+    import numpyro
+    import numpyro.distributions as dist
+    from numpyro.infer.hmc import hmc
+    from numpyro.infer.util import initialize_model
+
+    def model() -> None:
+        site = {name: numpyro.sample(name, dist.Gamma(*law)) for name, law in gamma_priors(prior).items()}
+        site["drift"] = numpyro.sample("drift", dist.Normal(prior.drift_mean, (site["h"] * prior.drift_weight) ** -0.5))
+        site["p_up"] = numpyro.sample("p_up", dist.Beta(prior.up_weight, prior.down_weight))
+        numpyro.factor("x", log_likelihood(x, site, jax.numpy, jax.scipy.special.log_ndtr))
+
+    # The MCMC class compiles again on each run. One pmap of the whole chain compiles once.
+    strategy = numpyro.infer.init_to_value(values=sites_of(start))
+    point, potential, constrain, _ = initialize_model(jax.random.PRNGKey(0), model, init_strategy=strategy)
+    initialise, advance = hmc(potential, algo="NUTS")
+
+    @jax.pmap
+    def chain(key: Any) -> Any:
+        state = initialise(point, WARM_UP, dense_mass=True, rng_key=key)
+        _, path = jax.lax.scan(lambda s, _: (new := advance(s), new.z), state, length=WARM_UP + DRAWS)
+        return jax.vmap(constrain)({name: values[WARM_UP:] for name, values in path.items()})
+
+    compiled = chain.lower(jax.random.split(jax.random.PRNGKey(0), CORES)).compile()
+
+    def run(seed: int) -> tuple[Draws, float]:
+        keys = jax.random.split(jax.random.PRNGKey(seed), CORES)
+        begun = time.perf_counter()
+        sites = jax.block_until_ready(compiled(keys))
+        return draws_of(sites), time.perf_counter() - begun
+
+    return run
+
+
+def nutpie_sampler(x: np.ndarray, prior: dejd.Prior, start: dejd.Params) -> Sampler:
+    import nutpie
+    import pymc as pm
+    import pytensor.tensor as pt
+    from pymc.distributions.dist_math import normal_lcdf
+
+    with pm.Model() as model:
+        site = {name: pm.Gamma(name, alpha=law[0], beta=law[1]) for name, law in gamma_priors(prior).items()}
+        site["drift"] = pm.Normal("drift", prior.drift_mean, tau=site["h"] * prior.drift_weight)
+        site["p_up"] = pm.Beta("p_up", prior.up_weight, prior.down_weight)
+        pm.Potential("x", log_likelihood(x, site, pt, lambda z: normal_lcdf(0, 1, z)))
+    compiled = nutpie.compile_pymc_model(model, initial_points=sites_of(start), jitter_rvs=set())
+
+    def run(seed: int) -> tuple[Draws, float]:
+        begun = time.perf_counter()
+        trace = nutpie.sample(
+            compiled, tune=WARM_UP, draws=DRAWS, chains=CORES, seed=seed, progress_bar=False, low_rank_modified_mass_matrix=True
+        )
+        seconds = time.perf_counter() - begun
+        return draws_of(trace.posterior), seconds
+
+    return run
+
+
+def our_sampler(x: np.ndarray, prior: dejd.Prior, method: str) -> Sampler:
+    def run(seed: int) -> tuple[Draws, float]:
+        begun = time.perf_counter()
+        fit = dejd.sample(x, prior, seed=seed, method=method)
+        fit.jump_probabilities()
+        return fit.draws, time.perf_counter() - begun
+
+    return run
+
+
+def compare(title: str, x: np.ndarray, prior: dejd.Prior) -> bool:
+    import arviz as az
+
+    start = dejd.sample(x, prior, seed=0).params
+    samplers = {
+        "collapsed": (our_sampler(x, prior, "collapsed"), 21),
+        "gibbs": (our_sampler(x, prior, "gibbs"), 3),
+        "NumPyro": (numpyro_sampler(x, prior, start), 3),
+        "nutpie": (nutpie_sampler(x, prior, start), 3 if len(x) < 5000 else 1),
+    }
+    rows, means = [], {}
+    for name, (sampler, repeats) in samplers.items():
+        runs = [sampler(seed) for seed in range(1, repeats + 1)]
+        sizes = [min(float(az.ess(np.array(draws[key]))) for key in NAMES) for draws, _ in runs]
+        seconds = [run[1] for run in runs]
+        pooled = [np.concatenate([draws[key] for draws, _ in runs]) for key in NAMES]
+        means[name] = np.array([[chains.mean(), float(np.squeeze(az.mcse(chains)))] for chains in pooled]).T
+        gap = np.abs(means[name][0] - means["collapsed"][0]) / np.hypot(means[name][1], means["collapsed"][1])
+        rate = np.median(np.divide(sizes, seconds))
+        rows.append({"sampler": name, "seconds": np.median(seconds), "ESS": np.median(sizes), "ESS/s": rate, "gap in MCSE": gap.max()})
+    show(title, [{**row, "x NumPyro": row["ESS/s"] / rows[2]["ESS/s"]} for row in rows])
+    return all(row["gap in MCSE"] < 4 for row in rows)
+
+
+def main() -> None:
+    import numpyro
+
+    numpyro.set_host_device_count(CORES)
+    numpyro.enable_x64()
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    if len(sys.argv) > 1:
+        files = (Path(sys.argv[1], name) for name in ("kghm.mst", "simulated.txt"))
+        series = {file.name: dejd.read_returns(file).to_numpy() for file in files}
+    else:
+        series = {"like KGHM": simulated(TABLE_3, 1023), "like Table 2": simulated(TABLE_2, 10_000)}
+    print(machine())
+    cases = zip(series.items(), ("III", "I"), strict=True)
+    agreed = [compare(f"{name}, prior {row}", x, dejd.Prior.paper(row)) for (name, x), row in cases]
+    if not all(agreed):
+        sys.exit("the samplers disagree: some mean is over 4 Monte Carlo errors from ours")
+    print("\nAll samplers agree on the posterior means.")
+
+
+if __name__ == "__main__":
+    main()
