@@ -9,7 +9,10 @@ use criterion::{BenchmarkId, Criterion, Throughput};
 use dejd_rs::math::simd::Isa;
 use dejd_rs::random::{GammaGamma, TruncatedNormal, stream};
 use dejd_rs::samplers::gibbs::{Gibbs, SortedReturns};
-use dejd_rs::{Control, LUpdate, Method, PaperPrior, Params, Prior, Settings, Step, sample_with, simulate, with_pool};
+use dejd_rs::{
+    Control, LUpdate, Method, PaperPrior, Params, Prior, Settings, Step, sample_with, simulate,
+    with_pool,
+};
 use rand_distr::Distribution;
 
 const DT: f64 = 1.0 / 252.0;
@@ -63,7 +66,9 @@ fn timings(criterion: &mut Criterion) {
         group.bench_function(BenchmarkId::new("plain", count), |bench| bench.iter(&mut plain));
         for isa in Isa::available() {
             let mut sweep = case.sweeps(isa);
-            group.bench_function(BenchmarkId::new(isa.name(), count), |bench| bench.iter(&mut sweep));
+            group.bench_function(BenchmarkId::new(isa.name(), count), |bench| {
+                bench.iter(&mut sweep)
+            });
         }
     }
     group.finish();
@@ -71,23 +76,34 @@ fn timings(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("collapsed fit");
     for case in &Case::both() {
         let id = BenchmarkId::from_parameter(case.x.len());
-        group.sample_size(10).bench_function(id, |bench| bench.iter(|| case.fit(Method::Collapsed, 10_000, 2)));
+        group
+            .sample_size(10)
+            .bench_function(id, |bench| bench.iter(|| case.fit(Method::Collapsed, 10_000, 2)));
     }
     group.finish();
 
     let mut rng = stream(1);
     for bound in [-1.0, 1.0, 1000.0] {
         let law = TruncatedNormal::new(0.0, 1.0, bound, f64::INFINITY).unwrap();
-        criterion.bench_function(&format!("truncated normal/{bound}"), |bench| bench.iter(|| law.sample(&mut rng)));
+        criterion.bench_function(&format!("truncated normal/{bound}"), |bench| {
+            bench.iter(|| law.sample(&mut rng))
+        });
     }
     for shape in [0.02, 100.0] {
         let law = GammaGamma::new(900.0, 1.0, shape).unwrap();
-        criterion.bench_function(&format!("gamma-gamma/{shape}"), |bench| bench.iter(|| law.sample(&mut rng)));
+        criterion.bench_function(&format!("gamma-gamma/{shape}"), |bench| {
+            bench.iter(|| law.sample(&mut rng))
+        });
     }
 }
 
 /// Median seconds of each job and their median ratio. Alternating them cancels the machine's drift.
-fn side_by_side(rounds: usize, repeats: usize, mut slow: impl FnMut(), mut fast: impl FnMut()) -> [f64; 3] {
+fn side_by_side(
+    rounds: usize,
+    repeats: usize,
+    mut slow: impl FnMut(),
+    mut fast: impl FnMut(),
+) -> [f64; 3] {
     let seconds = |job: &mut dyn FnMut()| {
         let start = Instant::now();
         (0..repeats).for_each(|_| job());
@@ -108,12 +124,19 @@ fn ratios() {
     for case in &Case::both() {
         let count = case.x.len();
         for isa in Isa::available() {
-            let [slow, fast, ratio] = side_by_side(41, 400_000 / count, case.plain_sweeps(), case.sweeps(isa));
+            let [slow, fast, ratio] =
+                side_by_side(41, 400_000 / count, case.plain_sweeps(), case.sweeps(isa));
             let [slow, fast] = [slow, fast].map(|seconds| 1e9 * seconds / count as f64);
-            println!("sweep, n = {count}, {}: {fast:.1} ns a return, plain {slow:.0} ns: {ratio:.1}x", isa.name());
+            println!(
+                "sweep, n = {count}, {}: {fast:.1} ns a return, plain {slow:.0} ns: {ratio:.1}x",
+                isa.name()
+            );
         }
         let gibbs = |threads| move || case.fit(Method::Gibbs(LUpdate::Auto), 10_000, threads);
-        println!("Gibbs fit, n = {count}: two threads are {:.2}x one", side_by_side(7, 1, gibbs(1), gibbs(2))[2]);
+        println!(
+            "Gibbs fit, n = {count}: two threads are {:.2}x one",
+            side_by_side(7, 1, gibbs(1), gibbs(2))[2]
+        );
     }
 }
 

@@ -14,16 +14,21 @@ pub fn sweep(x: &[f64], prior: &Prior, dt: f64, step: &mut Step, rng: &mut Strea
     for &x in x {
         let centred = x - mean;
         let none = ln_normal_pdf(centred / sd).exp() / sd;
-        let down = odds * (1.0 - p_up) * eta_down
+        let down = odds
+            * (1.0 - p_up)
+            * eta_down
             * (eta_down * centred + 0.5 * variance * eta_down * eta_down).exp()
             * normal_cdf(-(centred + variance * eta_down) / sd);
-        let up = odds * p_up * eta_up
+        let up = odds
+            * p_up
+            * eta_up
             * (-eta_up * centred + 0.5 * variance * eta_up * eta_up).exp()
             * normal_cdf((centred - variance * eta_up) / sd);
         let pick = rng.random::<f64>() * (none + down + up);
         let mut jump = 0.0;
         if pick < down {
-            let law = TruncatedNormal::new(centred + variance * eta_down, sd, f64::NEG_INFINITY, 0.0);
+            let law =
+                TruncatedNormal::new(centred + variance * eta_down, sd, f64::NEG_INFINITY, 0.0);
             jump = rng.sample(law.unwrap());
             (downs, down_total) = (downs + 1.0, down_total - jump);
         } else if pick < down + up {

@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 
 use super::Nodes;
-use crate::math::sums::dot;
 use crate::math::simd::Isa;
+use crate::math::sums::dot;
 
 /// The three-term recurrence of the polynomials orthogonal under a set of weighted points.
 pub struct Recurrence {

@@ -10,9 +10,9 @@ mod panels;
 
 use rayon::prelude::*;
 
-use crate::math::sums::dot;
 use crate::math::simd::Isa;
 use crate::math::statistics::Bulk;
+use crate::math::sums::dot;
 use crate::model::kernels::{Terms, ln_shapes};
 
 /// Up to this many returns are sorted; more are binned, which takes one pass.

@@ -6,9 +6,9 @@ use rayon::prelude::*;
 
 use super::Nodes;
 use super::gauss::Recurrence;
-use crate::math::sums::dot;
 use crate::math::simd::Isa;
 use crate::math::statistics::Bulk;
+use crate::math::sums::dot;
 use crate::model::kernels::{Terms, ln_shapes};
 
 const LARGEST_RULE: usize = 12;

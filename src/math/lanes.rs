@@ -35,7 +35,11 @@ fn polynomial<const FMA: bool, const N: usize>(x: f64, coefficients: &[f64; N]) 
     let square = x * x;
     let mut total = group_of_four::<FMA>(x, square, &coefficients[(N - 1) / 4 * 4..]);
     for group in (0..(N - 1) / 4).rev() {
-        total = mul_add::<FMA>(total, square * square, group_of_four::<FMA>(x, square, &coefficients[4 * group..]));
+        total = mul_add::<FMA>(
+            total,
+            square * square,
+            group_of_four::<FMA>(x, square, &coefficients[4 * group..]),
+        );
     }
     total
 }
@@ -47,7 +51,9 @@ fn group_of_four<const FMA: bool>(x: f64, square: f64, coefficients: &[f64]) -> 
         [a] => a,
         [a, b] => mul_add::<FMA>(b, x, a),
         [a, b, c] => mul_add::<FMA>(c, square, mul_add::<FMA>(b, x, a)),
-        [a, b, c, d, ..] => mul_add::<FMA>(mul_add::<FMA>(d, x, c), square, mul_add::<FMA>(b, x, a)),
+        [a, b, c, d, ..] => {
+            mul_add::<FMA>(mul_add::<FMA>(d, x, c), square, mul_add::<FMA>(b, x, a))
+        }
     }
 }
 

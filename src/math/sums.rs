@@ -31,7 +31,8 @@ impl WithSimd for Dot<'_> {
                 sums[k] = simd.mul_add_e_f64s(a[k], b[k], sums[k]);
             }
         }
-        let mut total = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+        let mut total =
+            simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
         for (a, b) in a_odd.iter().zip(b_odd) {
             total = simd.mul_add_e_f64s(*a, *b, total);
         }

@@ -104,7 +104,11 @@ const BUFFER: usize = 64;
 
 /// Applies `pass` to buffers of the values, padded so that no loop has a scalar remainder.
 #[inline(always)]
-fn in_buffers(x: &[f64], out: &mut [f64], pass: impl Fn(usize, &mut [f64; BUFFER], &mut [f64; BUFFER])) {
+fn in_buffers(
+    x: &[f64],
+    out: &mut [f64],
+    pass: impl Fn(usize, &mut [f64; BUFFER], &mut [f64; BUFFER]),
+) {
     let (mut buffer, mut scratch) = ([0.0; BUFFER], [0.0; BUFFER]);
     for (x, out) in x.chunks(BUFFER).zip(out.chunks_mut(BUFFER)) {
         buffer[..x.len()].copy_from_slice(x);

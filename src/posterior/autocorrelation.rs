@@ -4,8 +4,8 @@ use num_complex::Complex64;
 use rustfft::algorithm::Radix4;
 use rustfft::{Fft, FftDirection};
 
-use crate::math::sums::{dot, sum};
 use crate::math::simd::Isa;
+use crate::math::sums::{dot, sum};
 
 /// Lags up to this are summed directly. Chains that need more get all their lags by FFT.
 const DIRECT_LAGS: usize = 400;

@@ -4,9 +4,9 @@
 use super::autocorrelation::Centred;
 use super::ranks::{Ranked, fold, normal_scores, order};
 use crate::error::{Result, require};
-use crate::math::sums::{dot, sum};
 use crate::math::simd::Isa;
 use crate::math::statistics::ordered_quantile;
+use crate::math::sums::{dot, sum};
 
 /// The probabilities of [`Summary::quantiles`].
 pub const QUANTILES: [f64; 3] = [0.025, 0.5, 0.975];

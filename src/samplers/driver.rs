@@ -39,7 +39,7 @@ pub struct SamplerStats {
 }
 
 /// One Markov chain.
-pub(crate) trait Chain {
+pub(crate) trait Chain: Send {
     fn advance(&mut self);
     fn state(&mut self) -> Step;
     /// Roughly how many density evaluations a step takes.
@@ -134,7 +134,7 @@ pub(crate) fn run_chains<C: Chain>(
     settings: &Settings,
     control: &Control,
     start: impl Fn(usize, Option<Step>, Stream) -> C + Sync,
-) -> Result<(Draws, SamplerStats)> {
+) -> Result<(Draws, SamplerStats, Vec<C>)> {
     let mut draws = Draws::zeros(settings.chains, settings.iters, settings.dt);
     let run = |(number, mut columns): (usize, [&mut [f64]; 6])| {
         let init = settings.init.get(number).or(settings.init.first());
@@ -159,9 +159,9 @@ pub(crate) fn run_chains<C: Chain>(
                 column[draw] = value;
             }
         }
-        control.advance(pending).map(|()| chain.tally())
+        control.advance(pending).map(|()| chain)
     };
-    let tallies: Vec<Tally> = (draws.chains_mut().into_par_iter().enumerate().with_max_len(1))
+    let chains: Vec<C> = (draws.chains_mut().into_par_iter().enumerate().with_max_len(1))
         .map(run)
         .collect::<Result<_>>()?;
     draws.validate().map_err(|error| {
@@ -169,11 +169,12 @@ pub(crate) fn run_chains<C: Chain>(
             "a draw left the range of f64 ({error}); check the prior and init"
         ))
     })?;
+    let tallies: Vec<Tally> = chains.iter().map(Chain::tally).collect();
     let stats = SamplerStats {
         acceptance: tallies.iter().map(|t| t.accepted as f64 / t.proposed.max(1) as f64).collect(),
         fallback_share: tallies.iter().map(|t| t.fallbacks as f64).sum::<f64>()
             / settings.steps() as f64,
         ..SamplerStats::default()
     };
-    Ok((draws, stats))
+    Ok((draws, stats, chains))
 }

@@ -7,33 +7,22 @@ use super::mixture::{FREEDOM, Mixture};
 use super::pool::Pool;
 use crate::control::Control;
 use crate::error::Result;
-use crate::math::sums::dot;
 use crate::math::simd::Isa;
+use crate::math::sums::dot;
 use crate::random::Purpose;
 use crate::samplers::surface::{Component, Point, Target};
 
-/// Wide draws are how adaptation finds what the mixture misses.
-const EXPLORING_SHARE: f64 = 0.25;
-const SAMPLING_SHARE: f64 = 0.04;
+/// Wide and stretched draws are how adaptation finds what the mixture misses.
+const EXPLORING_SHARE: f64 = 0.07;
+const SAMPLING_SHARE: f64 = 0.02;
 const MOST_COMPONENTS: usize = 16;
 /// A refitted component keeps the weight of this many points on its old shape.
 const INERTIA: f64 = 8.0;
 /// For each round: its size in jobs, and the efficiency that is good enough to stop after it.
+#[rustfmt::skip]
 const ROUNDS: [(usize, f64); 14] = [
-    (4, 2.0),
-    (4, 2.0),
-    (4, 0.62),
-    (4, 0.6),
-    (4, 0.55),
-    (4, 0.5),
-    (6, 0.45),
-    (6, 0.4),
-    (8, 0.35),
-    (8, 0.3),
-    (12, 0.25),
-    (12, 0.2),
-    (16, 0.15),
-    (16, 0.0),
+    (4, 2.0), (4, 2.0), (4, 0.66), (4, 0.64), (4, 0.62), (6, 0.58), (6, 0.54),
+    (8, 0.5), (8, 0.45), (8, 0.4), (12, 0.3), (12, 0.2), (16, 0.15), (16, 0.0),
 ];
 
 /// A frozen proposal.
@@ -41,54 +30,64 @@ pub struct Proposal {
     pub mixture: Mixture,
     /// Effective importance draws per draw, as adaptation last measured it.
     pub efficiency: f64,
-    /// The points seen during adaptation that the posterior could plausibly have produced.
-    pub plausible: Vec<Point>,
 }
 
-pub fn adapt(
-    target: &Target,
-    regions: &[Component],
+pub struct Adaptation {
+    pub target: Target,
+    mixture: Mixture,
+    pool: Pool,
+    efficiency: f64,
     seed: u64,
-    control: &Control,
-) -> Result<Proposal> {
-    // Laplace masses are rough, so light regions get more than their share at first.
-    let flattened = regions
-        .iter()
-        .map(|region| Component { weight: region.weight.powf(0.3), ..region.clone() });
-    let mut mixture = Mixture::new(flattened.collect(), EXPLORING_SHARE);
-    let (mut pool, mut efficiency) = (Pool::default(), 0.0);
-    for (jobs, enough) in ROUNDS {
-        control.check()?;
-        pool.extend(target, &mixture, jobs, seed, Purpose::Adaptation);
-        let strains = pool.strains();
-        efficiency = 1.0 / strains.iter().sum::<f64>();
-        if efficiency < enough {
-            mixture = grow(mixture, &pool, &strains);
-        }
-        let weights = tempered(pool.weights().0);
-        for _ in 0..3 {
-            mixture = refit(&mixture, &pool, &weights);
-        }
-        if efficiency >= enough {
-            break;
-        }
-    }
-    mixture.wide_share = SAMPLING_SHARE + (0.5 - efficiency).max(0.0) * 0.3;
-    let finite = pool.weights().0.into_iter().zip(&pool.ln_posterior).filter(|pair| pair.0 > 0.0);
-    let typical: f64 = finite.map(|(weight, height)| weight * height).sum();
-    let plausible = (pool.points.iter().zip(&pool.ln_posterior))
-        .filter_map(|(point, height)| (*height > typical - 14.0).then_some(*point))
-        .collect();
-    Ok(Proposal { mixture, efficiency, plausible })
 }
 
-/// Adds a component where the proposal is most strained, shaped like the nearest one.
-fn grow(mixture: Mixture, pool: &Pool, strains: &[f64]) -> Mixture {
-    let Mixture { mut components, wide_share, .. } = mixture;
-    let worst = (0..strains.len()).max_by(|&a, &b| strains[a].total_cmp(&strains[b]));
-    if let Some(centre) =
-        worst.map(|i| pool.points[i]).filter(|_| components.len() < MOST_COMPONENTS)
-    {
+impl Adaptation {
+    pub fn run(
+        target: Target,
+        regions: &[Component],
+        seed: u64,
+        control: &Control,
+    ) -> Result<Self> {
+        // Laplace masses are rough, so light regions get more than their share at first.
+        let flattened = regions
+            .iter()
+            .map(|region| Component { weight: region.weight.powf(0.3), ..region.clone() });
+        let mixture = Mixture::new(flattened.collect(), EXPLORING_SHARE);
+        let mut adaptation = Self { target, mixture, pool: Pool::default(), efficiency: 0.0, seed };
+        adaptation.rounds(&ROUNDS, control).map(|()| adaptation)
+    }
+
+    /// Adapts further, around the points at which chains were held up.
+    pub fn mend(&mut self, traps: &[Point], control: &Control) -> Result<()> {
+        traps.iter().take(4).for_each(|trap| self.grow(*trap));
+        self.rounds(&[(16, 2.0), (16, 2.0), (16, 0.0)], control)
+    }
+
+    fn rounds(&mut self, plan: &[(usize, f64)], control: &Control) -> Result<()> {
+        for &(jobs, enough) in plan {
+            control.check()?;
+            self.pool.extend(&self.target, &self.mixture, jobs, self.seed, Purpose::Adaptation);
+            let strains = self.pool.strains();
+            self.efficiency = 1.0 / strains.iter().sum::<f64>();
+            let worst = (0..strains.len()).max_by(|&a, &b| strains[a].total_cmp(&strains[b]));
+            if let Some(worst) = worst.filter(|_| {
+                self.efficiency < enough && self.mixture.components.len() < MOST_COMPONENTS
+            }) {
+                self.grow(self.pool.points[worst]);
+            }
+            let weights = tempered(self.pool.weights().0);
+            for _ in 0..3 {
+                self.mixture = refit(&self.mixture, &self.pool, &weights);
+            }
+            if self.efficiency >= enough {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a component at `centre`, shaped like the nearest one.
+    fn grow(&mut self, centre: Point) {
+        let mut components = std::mem::take(&mut self.mixture.components);
         let nearest =
             components.iter().min_by(|a, b| a.distance(&centre).total_cmp(&b.distance(&centre)));
         components.extend(nearest.cloned().map(|nearest| Component {
@@ -96,8 +95,27 @@ fn grow(mixture: Mixture, pool: &Pool, strains: &[f64]) -> Mixture {
             centre,
             ..nearest
         }));
+        self.mixture = Mixture::new(components, EXPLORING_SHARE);
     }
-    Mixture::new(components, wide_share)
+
+    pub fn freeze(&self) -> Proposal {
+        let wide_share = SAMPLING_SHARE + 0.1 * (0.7 - self.efficiency).max(0.0);
+        Proposal {
+            mixture: Mixture::new(self.mixture.components.clone(), wide_share),
+            efficiency: self.efficiency,
+        }
+    }
+
+    /// The points seen so far that the posterior could plausibly have produced.
+    pub fn plausible(&self) -> Vec<Point> {
+        let Pool { points, ln_posterior, .. } = &self.pool;
+        let weighted =
+            self.pool.weights().0.into_iter().zip(ln_posterior).filter(|pair| pair.0 > 0.0);
+        let typical: f64 = weighted.map(|(weight, height)| weight * height).sum();
+        (points.iter().zip(ln_posterior))
+            .filter_map(|(point, height)| (*height > typical - 14.0).then_some(*point))
+            .collect()
+    }
 }
 
 /// Caps the weights, so that one lucky point cannot pull the whole fit, and scales them to add up

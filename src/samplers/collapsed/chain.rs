@@ -32,6 +32,9 @@ pub struct CollapsedChain<'a> {
     /// Independent proposals per step: more where the proposal fits poorly.
     stride: usize,
     walk_every: u64,
+    /// Proposals rejected in a row: now, and at the worst point so far.
+    held: usize,
+    longest_hold: (usize, Point),
     tally: Tally,
 }
 
@@ -39,6 +42,7 @@ impl<'a> CollapsedChain<'a> {
     pub fn new(
         target: &'a Target,
         proposal: &'a Proposal,
+        stride: usize,
         init: Option<Step>,
         rng: Stream,
     ) -> Self {
@@ -49,8 +53,10 @@ impl<'a> CollapsedChain<'a> {
             current: State::default(),
             step: None,
             waiting: Vec::with_capacity(BATCH),
-            stride: ((0.5 / proposal.efficiency).round() as usize).clamp(1, 8),
+            stride,
             walk_every: if proposal.efficiency > 0.5 { 32 } else { 8 },
+            held: 0,
+            longest_hold: (0, Point::zeros()),
             tally: Tally::default(),
         };
         let start = match init {
@@ -59,6 +65,12 @@ impl<'a> CollapsedChain<'a> {
         };
         chain.current = chain.weigh(start, target.single(&start));
         chain
+    }
+
+    /// Where the chain was held up, if that lasted more than `patience` steps.
+    pub fn trap(&self, patience: f64) -> Option<Point> {
+        let (rejections, point) = self.longest_hold;
+        (rejections as f64 > patience * self.stride as f64).then_some(point)
     }
 
     fn weigh(&self, point: Point, (ln_prior, ln_posterior): (f64, f64)) -> State {
@@ -100,7 +112,12 @@ impl<'a> CollapsedChain<'a> {
             && self.accepts(next.ln_weight - self.current.ln_weight)
         {
             self.tally.accepted += 1;
-            (self.current, self.step) = (next, None);
+            (self.current, self.step, self.held) = (next, None, 0);
+        } else {
+            self.held += 1;
+            if self.held > self.longest_hold.0 {
+                self.longest_hold = (self.held, self.current.point);
+            }
         }
     }
 

@@ -1,13 +1,14 @@
 //! The independence proposal: a mixture of Student-t laws, with the prior as a safety net.
 //!
-//! Each component is a t law with 18 degrees of freedom, or now and then a wider one with 2.
-//! Both make the density a whole power, so it needs no logarithm. The prior's share bounds the
-//! ratio of posterior to proposal by a multiple of the likelihood, wherever the mixture is thin.
+//! Each component is a t law with 18 degrees of freedom. Now and then it is stretched along one
+//! of the four jump axes, whose tails are exponential, or swapped for a wide t law with 2 degrees
+//! of freedom. All the densities are whole powers, so they need no logarithm. The prior's share
+//! bounds the ratio of posterior to proposal by a multiple of the likelihood.
 
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Gamma};
 
-use crate::math::lanes::{exp_within, ln, mul_add};
+use crate::math::lanes::{exp_within, ln, max, min, mul_add};
 use crate::math::simd::{Isa, kernel};
 use crate::samplers::surface::{Chart, Component, Point};
 
@@ -15,6 +16,9 @@ pub const FREEDOM: f64 = 18.0;
 /// The wide law's scale matrix is this multiple of the component's.
 const WIDE_SCALE: f64 = 1.5;
 const PRIOR_SHARE: f64 = 0.005;
+/// Axes from this one on can be stretched, by this factor.
+const FIRST_STRETCHED: usize = 2;
+const STRETCH: f64 = 2.8;
 
 /// Points as one column per axis.
 pub type Columns = [Vec<f64>; 6];
@@ -28,6 +32,7 @@ pub fn extend_columns(columns: &mut Columns, points: &[Point]) {
 #[derive(Debug, Clone)]
 pub struct Mixture {
     pub components: Vec<Component>,
+    /// The share of draws from the wide law. Each of the four stretched laws has the same.
     pub wide_share: f64,
     half_chi_squared: Gamma<f64>,
 }
@@ -61,7 +66,16 @@ impl Mixture {
         } else {
             0.5 * FREEDOM / rng.sample(self.half_chi_squared)
         };
-        self.choose(rng).scatter(variance.sqrt(), rng)
+        let component = self.choose(rng);
+        let mut offset = component.offset(variance.sqrt(), rng);
+        let variant = ((kind - PRIOR_SHARE) / self.wide_share) as usize;
+        if (1..=4).contains(&variant) {
+            // The other axes follow along their regression on this one.
+            let row = component.factor.row(FIRST_STRETCHED + variant - 1);
+            let gain = (STRETCH - 1.0) * offset[FIRST_STRETCHED + variant - 1] / row.norm_squared();
+            offset += gain * component.factor * row.transpose();
+        }
+        component.centre + offset
     }
 
     /// Adds one component's part of the density, and leaves its squared distances in `distance`.
@@ -80,8 +94,9 @@ impl Mixture {
                 / (freedom * std::f64::consts::PI).powi(3)
         };
         let heights = [
-            height(FREEDOM, 1.0 - PRIOR_SHARE - self.wide_share),
+            height(FREEDOM, 1.0 - PRIOR_SHARE - 5.0 * self.wide_share),
             height(2.0, self.wide_share) / WIDE_SCALE.powi(3),
+            height(FREEDOM, self.wide_share) / STRETCH,
         ];
         add_density(Isa::best(), component, heights, y, distance, density);
     }
@@ -100,12 +115,19 @@ impl Mixture {
     }
 }
 
+#[inline(always)]
+fn falloff(squared_distance: f64) -> f64 {
+    (1.0 + squared_distance * (1.0 / FREEDOM)).powi(FREEDOM as i32 / 2 + 3)
+}
+
 kernel! {
-    fn add_density(component: &Component, heights: [f64; 2], y: [&[f64]; 6], distance: &mut [f64], density: &mut [f64]) {
+    fn add_density(component: &Component, heights: [f64; 3], y: [&[f64]; 6], distance: &mut [f64], density: &mut [f64]) {
         let len = density.len();
         let (centre, inverse): ([f64; 6], [[f64; 6]; 6]) = (component.centre.into(), component.inverse_factor.into());
         let y = [&y[0][..len], &y[1][..len], &y[2][..len], &y[3][..len], &y[4][..len], &y[5][..len]];
         let distance = &mut distance[..len];
+        let relief = component.factor.component_mul(&component.factor).column_sum().map(|variance| (1.0 - STRETCH.powi(-2)) / variance);
+        let relief: [f64; 6] = relief.into();
         for i in 0..len {
             let (mut whitened, mut squared) = ([0.0; 6], 0.0);
             for column in 0..6 {
@@ -117,10 +139,16 @@ kernel! {
                 }
                 squared = mul_add::<FMA>(whitened[column], whitened[column], squared);
             }
-            let squared = crate::math::lanes::min(squared, 1e18);
-            let (narrow, wide) = (1.0 + squared * (1.0 / FREEDOM), 1.0 + squared * (0.5 / WIDE_SCALE));
+            let squared = min(squared, 1e18);
             distance[i] = squared;
-            density[i] += heights[0] / narrow.powi(FREEDOM as i32 / 2 + 3) + heights[1] / wide.powi(4);
+            density[i] += heights[0] / falloff(squared) + heights[1] / (1.0 + squared * (0.5 / WIDE_SCALE)).powi(4);
+        }
+        for axis in FIRST_STRETCHED..6 {
+            for ((density, squared), y) in density.iter_mut().zip(&*distance).zip(y[axis]) {
+                // A stretch takes away at most 1 − 1/STRETCH² of the squared distance.
+                let relieved = max(squared - relief[axis] * (y - centre[axis]).powi(2), squared * STRETCH.powi(-2));
+                *density += heights[2] / falloff(relieved);
+            }
         }
     }
 }
@@ -160,7 +188,16 @@ mod tests {
         let mixture = Mixture::new(vec![component.clone()], 0.1);
         mixture.ln_density(columns.each_ref().map(Vec::as_slice), &[-9.0; 77], &mut found);
         for (point, found) in points.iter().zip(found) {
-            let expected = (0.9 - PRIOR_SHARE) * student(point, FREEDOM, scale)
+            let stretched = |axis: usize| {
+                let column = scale.column(axis);
+                student(
+                    point,
+                    FREEDOM,
+                    scale + (STRETCH * STRETCH - 1.0) * column * column.transpose() / column[axis],
+                )
+            };
+            let expected = (0.5 - PRIOR_SHARE) * student(point, FREEDOM, scale)
+                + 0.1 * (2..6).map(stretched).sum::<f64>()
                 + 0.1 * student(point, 2.0, scale * WIDE_SCALE)
                 + PRIOR_SHARE * (-9f64).exp();
             assert!((found - expected.ln()).abs() < 1e-12);

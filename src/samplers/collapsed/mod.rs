@@ -1,15 +1,15 @@
 //! The collapsed sampler: Metropolis-Hastings on the six parameters alone.
 //!
 //! It finds the posterior's regions, fits a proposal to them, freezes it, and runs the chains on
-//! a compressed likelihood. If that likelihood then proves too coarse at any of the draws
-//! checked, it is refined and the chains run again.
+//! a compressed likelihood. If that likelihood then proves too coarse at a draw, or a chain was
+//! held up somewhere, the run becomes more warm-up: the fault is mended and the chains run again.
 
 mod adapt;
 mod chain;
 mod mixture;
 mod pool;
 
-use self::adapt::{Proposal, adapt};
+use self::adapt::Adaptation;
 use self::chain::CollapsedChain;
 use self::pool::Pool;
 use super::Settings;
@@ -25,22 +25,25 @@ use crate::random::Purpose;
 /// The most that the total log likelihood may be off at a checked draw.
 const ERROR_BOUND: f64 = 1e-4;
 const PANEL_TOLERANCE: f64 = 5e-6;
+const RETRIES: i32 = 3;
 
-/// A frozen proposal, and the probes at which the likelihood must be accurate.
-fn prepare(surface: &mut Surface, seed: u64, control: &Control) -> Result<(Proposal, Vec<Terms>)> {
+/// An adapted proposal, and the probes at which the likelihood must be accurate.
+fn prepare(
+    surface: &mut Surface,
+    seed: u64,
+    control: &Control,
+) -> Result<(Adaptation, Vec<Terms>)> {
     let regions = surface.regions(control)?;
-    let outline: Vec<Point> = (regions.iter().enumerate())
-        .flat_map(|(rank, region)| region.outline(3.0).skip(if rank == 0 { 0 } else { 12 }))
-        .collect();
+    let outline: Vec<Point> =
+        regions[0].outline(3.0).chain(regions.iter().map(|region| region.centre)).collect();
     let mut probes = surface.probes(&outline);
     let mut attempts = 0;
     loop {
-        let target = surface.target(&probes, 1e-3);
-        let proposal = adapt(&target, &regions, seed, control)?;
-        let seen = surface.probes(extremes(&proposal.plausible));
+        let adaptation = Adaptation::run(surface.target(&probes, 1e-3), &regions, seed, control)?;
+        let seen = surface.probes(extremes(&adaptation.plausible()).chain([&regions[0].centre]));
         attempts += 1;
-        if attempts == 4 || surface.sample.error(&target.rule, &seen) < 0.3 {
-            return Ok((proposal, seen));
+        if attempts == 4 || surface.sample.error(&adaptation.target.rule, &seen) < 0.3 {
+            return Ok((adaptation, seen));
         }
         probes.extend(seen);
     }
@@ -75,38 +78,49 @@ pub fn run(
     settings: &Settings,
     control: &Control,
 ) -> Result<(Draws, SamplerStats)> {
-    let (proposal, mut probes) = prepare(surface, settings.seed, control)?;
-    let mut tolerance = PANEL_TOLERANCE;
-    for attempt in 0.. {
-        let target = if attempt < 4 {
-            surface.target(&probes, tolerance)
+    let (mut adaptation, mut probes) = prepare(surface, settings.seed, control)?;
+    // A chain held for h of n draws adds about 10·h²/n to the autocorrelation time.
+    let patience = 20.0 + 0.5 * ((settings.iters * settings.chains) as f64).sqrt();
+    let (mut refinements, mut repairs) = (0, 0);
+    loop {
+        let target = if refinements < RETRIES {
+            surface.target(&probes, PANEL_TOLERANCE * 0.3f64.powi(refinements))
         } else {
             surface.sample.unbin();
             Target::new(surface.chart, surface.sample.fine.clone())
         };
-        let (draws, stats) = run_chains(settings, control, |_, init, rng| {
-            CollapsedChain::new(&target, &proposal, init, rng)
+        let proposal = adaptation.freeze();
+        let effort = ((0.5 / proposal.efficiency).round() as usize).clamp(1, 8) << repairs;
+        let (draws, stats, chains) = run_chains(settings, control, |_, init, rng| {
+            CollapsedChain::new(&target, &proposal, effort, init, rng)
         })?;
         let checked = extreme_draws(&draws);
         let binning_error = surface.sample.binning_error(&[checked[0], checked[3]]);
         let likelihood_error = surface.sample.error(&target.rule, &checked) + binning_error;
-        if likelihood_error <= ERROR_BOUND {
+        let traps: Vec<Point> =
+            chains.iter().filter_map(|chain| chain.trap(patience * settings.thin as f64)).collect();
+        if likelihood_error > ERROR_BOUND {
+            if refinements == RETRIES {
+                return Err(Error::Numerical(
+                    "the likelihood is not finite at the posterior's draws".into(),
+                ));
+            }
+            if binning_error > 0.5 * ERROR_BOUND {
+                surface.sample.unbin();
+            }
+            refinements += 1;
+        } else if !traps.is_empty() && repairs < RETRIES {
+            adaptation.mend(&traps, control)?;
+            repairs += 1;
+        } else {
             return Ok((
                 draws,
                 SamplerStats { nodes: target.rule.len(), likelihood_error, ..stats },
             ));
         }
-        if attempt == 4 {
-            break;
-        }
-        if binning_error > 0.5 * ERROR_BOUND {
-            surface.sample.unbin();
-        }
         probes.extend(checked);
-        tolerance *= 0.3;
         control.plan(settings.steps());
     }
-    Err(Error::Numerical("the likelihood is not finite at the posterior's draws".into()))
 }
 
 /// Importance weights of fresh draws from a fitted proposal, scaled to add up to one, and the
@@ -116,14 +130,14 @@ pub fn importance_weights(
     seed: u64,
     control: &Control,
 ) -> Result<(Vec<f64>, f64)> {
-    let (proposal, probes) = prepare(surface, seed, control)?;
-    if surface.sample.binning_error(&probes[2..3]) > ERROR_BOUND {
+    let (adaptation, probes) = prepare(surface, seed, control)?;
+    if surface.sample.binning_error(&probes[..probes.len().min(4)]) > ERROR_BOUND {
         surface.sample.unbin();
     }
     let mut pool = Pool::default();
     pool.extend(
         &surface.target(&probes, PANEL_TOLERANCE),
-        &proposal.mixture,
+        &adaptation.freeze().mixture,
         256,
         seed,
         Purpose::Evidence,

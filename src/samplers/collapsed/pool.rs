@@ -18,7 +18,7 @@ pub const JOB: usize = 4 * BATCH;
 pub struct Pool {
     pub points: Vec<Point>,
     pub columns: Columns,
-    pub ln_prior: Vec<f64>,
+    ln_prior: Vec<f64>,
     pub ln_posterior: Vec<f64>,
     /// The sum over rounds of the round's size times its proposal density.
     coverage: Vec<f64>,

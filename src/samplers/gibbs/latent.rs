@@ -50,7 +50,8 @@ impl SortedReturns {
         }
         let (count, mut values) = (returns.len(), returns.to_vec());
         values.par_sort_unstable_by(f64::total_cmp);
-        let (centre, reach) = (values[count / 2], Bulk::of(returns).map_or(0.0, |bulk| 100.0 * bulk.scale));
+        let (centre, reach) =
+            (values[count / 2], Bulk::of(returns).map_or(0.0, |bulk| 100.0 * bulk.scale));
         values.iter_mut().for_each(|x| *x -= centre);
         let edges = values.iter().step_by(BLOCK).chain(values.last()).copied().collect();
         let inner = || values.iter().filter(|x| x.abs() <= reach);
@@ -107,11 +108,31 @@ pub(super) struct Workspace {
 impl Workspace {
     pub fn new(rng: &mut impl Rng) -> Self {
         let zeros = [0.0; CAPACITY];
-        let tile = Tile { x: zeros, ceiling: zeros, uniform: zeros, chosen: [zeros; 2], bound: zeros, size: zeros, scratch: zeros };
-        Self { streams: LaneStreams::new(rng), chances: Vec::new(), ceilings: Vec::new(), masks: Vec::new(), tile }
+        let tile = Tile {
+            x: zeros,
+            ceiling: zeros,
+            uniform: zeros,
+            chosen: [zeros; 2],
+            bound: zeros,
+            size: zeros,
+            scratch: zeros,
+        };
+        Self {
+            streams: LaneStreams::new(rng),
+            chances: Vec::new(),
+            ceilings: Vec::new(),
+            masks: Vec::new(),
+            tile,
+        }
     }
 
-    pub fn draw(&mut self, isa: Isa, returns: &SortedReturns, step: &Step, rng: &mut impl Rng) -> Totals {
+    pub fn draw(
+        &mut self,
+        isa: Isa,
+        returns: &SortedReturns,
+        step: &Step,
+        rng: &mut impl Rng,
+    ) -> Totals {
         let terms = Step { mean: step.mean - returns.centre, ..*step }.terms();
         let blocks = returns.blocks.len();
         self.chances.resize(blocks + 1, 0.0);
@@ -125,14 +146,22 @@ impl Workspace {
         let ([mut first, mut second], tile) = (returns.inner_sums, &mut self.tile);
         let mut block = 0;
         while block < blocks {
-            let (taken, real) = gather(isa, &returns.blocks[block..], &self.ceilings[block..], &self.masks[block..], tile);
+            let (taken, real) = gather(
+                isa,
+                &returns.blocks[block..],
+                &self.ceilings[block..],
+                &self.masks[block..],
+                tile,
+            );
             block += taken;
             // Padding never jumps, since its ceiling is infinite.
             let len = real.next_multiple_of(WIDTH);
             tile.x[real..len].fill(0.0);
             tile.ceiling[real..len].fill(f64::INFINITY);
             if resolve(isa, terms, len, tile, &mut self.streams) {
-                for (bound, size) in tile.bound[..len].iter().zip(&mut tile.size).filter(|far| *far.0 > FAR_BOUND) {
+                for (bound, size) in
+                    tile.bound[..len].iter().zip(&mut tile.size).filter(|far| *far.0 > FAR_BOUND)
+                {
                     *size = tail_excess(rng, *bound, f64::INFINITY);
                 }
             }

@@ -104,7 +104,7 @@ pub(crate) fn run(
     let regions = if settings.init.is_empty() { surface.regions(control)? } else { Vec::new() };
     let total: f64 = regions.iter().map(|region| region.weight.sqrt()).sum();
     let chart = surface.chart;
-    let (draws, stats) = run_chains(settings, control, |number, init, mut rng| {
+    let (draws, stats, _) = run_chains(settings, control, |number, init, mut rng| {
         let start = init.unwrap_or_else(|| {
             let mut rest = total * (number as f64 + rng.random::<f64>()) / settings.chains as f64;
             let region = regions.iter().find(|region| {

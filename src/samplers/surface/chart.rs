@@ -2,11 +2,15 @@
 //!
 //! | axis | quantity |
 //! |---|---|
-//! | 0 | the diffusion's mean, in robust sds from the median |
-//! | 1 | ln of the diffusion's sd, in robust sds |
+//! | 0 | the mean of the diffusion and the small jumps, in robust sds from the median |
+//! | 1 | ln of their sd, in robust sds |
 //! | 2 | the mean of ln(L·p_up) and ln(L·p_down), with its left tail drawn in |
 //! | 3 | logit p_up |
 //! | 4, 5 | ln η_up and ln η_down, in inverse robust sds |
+//!
+//! The data cannot tell many small jumps from diffusion: they fix only the moments of both
+//! together. Axes 0 and 1 are those moments, roughly, which straightens a narrow curved ridge.
+//! Each is a shift by a function of later axes, so neither adds to the Jacobian.
 //!
 //! Axes 2 and 3 are linear in the log intensities of the two kinds of jump, so data with jumps of
 //! one kind only give a straight ridge. Below the `knee` no jump is expected in the whole series,
@@ -14,6 +18,7 @@
 //! priors. There ln L falls quadratically along axis 2, which makes that tail Gaussian.
 
 use super::Point;
+use crate::math::lanes::{max, min};
 use crate::math::special::{LN_ROOT_TWO_PI, ln_gamma, softplus};
 use crate::math::statistics::Bulk;
 use crate::model::{Prior, Step};
@@ -47,13 +52,25 @@ impl Chart {
     pub fn step(&self, point: &Point) -> Step {
         let below = point[2].min(0.0);
         let level = self.knee + point[2] - 0.5 * below * below / self.prior.jump_odds.shape;
-        Step::from_logs(
-            self.bulk.centre + self.bulk.scale * point[0],
-            self.bulk.scale * point[1].clamp(-100.0, 100.0).exp(),
-            level + softplus(point[3]) - 0.5 * point[3],
+        let ln_odds = level + softplus(point[3]) - 0.5 * point[3];
+        let jumps = Step::from_logs(
+            0.0,
+            1.0,
+            ln_odds,
             point[3],
             [point[4] - self.ln_scale, point[5] - self.ln_scale],
-        )
+        );
+        let sd =
+            self.bulk.scale * point[1].clamp(-100.0, 100.0).exp() / self.widening(&jumps).sqrt();
+        Step {
+            mean: self.bulk.centre + self.bulk.scale * point[0] - drift(&jumps, sd),
+            sd,
+            ..jumps
+        }
+    }
+
+    fn widening(&self, jumps: &Step) -> f64 {
+        widening(chances(jumps), [jumps.eta_up, jumps.eta_down], self.bulk.scale)
     }
 
     /// The point of the values that [`Prior::draw_logs`] gives.
@@ -63,9 +80,10 @@ impl Chart {
     ) -> Point {
         let level = ln_odds - softplus(logit_up) + 0.5 * logit_up - self.knee;
         let shape = self.prior.jump_odds.shape;
+        let jumps = Step::from_logs(0.0, 1.0, ln_odds, logit_up, [ln_up, ln_down]);
         Point::new(
-            (mean - self.bulk.centre) / self.bulk.scale,
-            ln_sd - self.ln_scale,
+            (mean + drift(&jumps, ln_sd.exp()) - self.bulk.centre) / self.bulk.scale,
+            ln_sd - self.ln_scale + 0.5 * self.widening(&jumps).ln(),
             if level < 0.0 {
                 2.0 * level / (1.0 + (1.0 - 2.0 * level / shape).sqrt())
             } else {
@@ -85,4 +103,34 @@ impl Chart {
                 .map(f64::ln);
         self.point_of_logs([step.mean, sd, odds, ratio, up, down])
     }
+}
+
+fn chances(jumps: &Step) -> [f64; 2] {
+    [jumps.p_up, 1.0 - jumps.p_up].map(|side| side * jumps.jump_probability())
+}
+
+fn drift(jumps: &Step, sd: f64) -> f64 {
+    hidden_mean(chances(jumps), [jumps.eta_up, jumps.eta_down], sd)
+}
+
+/// A jump's mean size in units of `sd` when it is small beside `sd`, and near 0 when it is large.
+#[inline(always)]
+fn hidden_size(eta: f64, sd: f64) -> f64 {
+    let rate = min(max(eta * sd, 1e-30), 1e30);
+    rate / (rate * rate + 1.0)
+}
+
+/// What small jumps add to the mean. `chances` and `eta` are for up, then down jumps.
+#[inline(always)]
+pub fn hidden_mean(chances: [f64; 2], eta: [f64; 2], sd: f64) -> f64 {
+    sd * (chances[0] * hidden_size(eta[0], sd) - chances[1] * hidden_size(eta[1], sd))
+}
+
+/// The factor by which small jumps raise the variance, to second order.
+#[inline(always)]
+pub fn widening(chances: [f64; 2], eta: [f64; 2], scale: f64) -> f64 {
+    let (up, down) = (hidden_size(eta[0], scale), hidden_size(eta[1], scale));
+    let variance = 2.0 * (chances[0] * up * up + chances[1] * down * down)
+        - (chances[0] * up - chances[1] * down).powi(2);
+    1.0 + variance * (1.0 + variance)
 }

@@ -1,5 +1,6 @@
 //! The log posterior density in the coordinates of a [`Chart`], many points at a time.
 
+use super::chart::{hidden_mean, widening};
 use super::{Chart, Point};
 use crate::compression::Nodes;
 use crate::math::lanes::{WIDTH, exp_within, ln, max, min, mul_add};
@@ -81,8 +82,6 @@ kernel! {
         let (ln_dt, bend) = (ln::<FMA>(dt), 1.0 / prior.jump_odds.shape);
         #[expect(clippy::needless_range_loop, reason = "i is the lane, in every column")]
         for i in 0..len.min(BATCH) {
-            let mean = bulk.centre + bulk.scale * y[0][i];
-            let (sd, ln_sd) = (bulk.scale * exp_within::<FMA>(y[1][i], 100.0), ln_scale + y[1][i]);
             let (logit, below) = (y[3][i], min(y[2][i], 0.0));
             let ratio = exp_within::<FMA>(-logit.abs(), 300.0);
             let ln_larger = -ln::<FMA>(1.0 + ratio);
@@ -93,12 +92,17 @@ kernel! {
             let sides = if logit > 0.0 { [larger, larger * ratio] } else { [larger * ratio, larger] };
             let ln_eta = [y[4][i] - ln_scale, y[5][i] - ln_scale];
             let eta = [exp_within::<FMA>(ln_eta[0], 300.0), exp_within::<FMA>(ln_eta[1], 300.0)];
+            let chance = max(odds / (1.0 + odds), 1e-60) / odds;
+            let chances = [sides[0] * chance, sides[1] * chance];
+            let relative_ln_sd = y[1][i] - 0.5 * ln::<FMA>(widening(chances, eta, bulk.scale));
+            let (sd, ln_sd) = (bulk.scale * exp_within::<FMA>(relative_ln_sd, 101.0), ln_scale + relative_ln_sd);
+            let mean = bulk.centre + bulk.scale * y[0][i] - hidden_mean(chances, eta, sd);
             let terms = Terms::new(mean, sd, sides, eta);
 
             let drift = (mean - prior.drift_mean * dt) * terms.inverse_sd;
             let precision = dt * terms.inverse_sd * terms.inverse_sd;
             let ln_prior = chart.ln_constant
-                - (0.5 * prior.drift_weight / dt * drift * drift + y[1][i])
+                - (0.5 * prior.drift_weight / dt * drift * drift + relative_ln_sd)
                 + (prior.precision.shape * (ln_dt - 2.0 * ln_sd) - prior.precision.rate * precision)
                 + (prior.jump_odds.shape * ln_odds - prior.jump_odds.rate * odds)
                 + ln::<FMA>(1.0 - below * bend)
