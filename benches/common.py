@@ -46,13 +46,18 @@ def peak_megabytes(code: str) -> float:
     report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     script = f"import dejd_rs as dejd\nfrom common import *\n{code}\n{report}"
     run = subprocess.run(
-        [sys.executable, "-W", "ignore", "-c", script], cwd=Path(__file__).parent, capture_output=True, check=True
+        [sys.executable, "-W", "ignore", "-c", script],
+        cwd=Path(__file__).parent,
+        capture_output=True,
+        check=True,
     )
     return int(run.stdout.split()[-1]) * 1024 / 1e6
 
 
 def show(title: str, rows: list[dict[str, object]]) -> None:
-    print(f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format=lambda v: f'{v:,.4g}' if abs(v) < 1000 else f'{v:,.0f}')}")
+    print(
+        f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format=lambda v: f'{v:,.4g}' if abs(v) < 1000 else f'{v:,.0f}')}"
+    )
 
 
 def machine() -> str:

@@ -32,19 +32,30 @@ Draws = Mapping[str, np.ndarray]
 Sampler = Callable[[int], tuple[Draws, float]]
 
 
-def log_likelihood(x: np.ndarray, site: Mapping[str, Any], ops: Any, log_ndtr: Callable[[Any], Any]) -> Any:
+def log_likelihood(
+    x: np.ndarray, site: Mapping[str, Any], ops: Any, log_ndtr: Callable[[Any], Any]
+) -> Any:
     sd = ops.sqrt(DT / site["h"])
     z = (x - site["drift"] * DT) / sd
     total = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
-    for sign, share, eta in ((1, site["p_up"], site["eta_up"]), (-1, 1 - site["p_up"], site["eta_down"])):
+    for sign, share, eta in (
+        (1, site["p_up"], site["eta_up"]),
+        (-1, 1 - site["p_up"], site["eta_down"]),
+    ):
         a = eta * sd
-        total = ops.logaddexp(total, ops.log(site["odds"] * share * a) + a * (0.5 * a - sign * z) + log_ndtr(sign * z - a))
+        total = ops.logaddexp(
+            total,
+            ops.log(site["odds"] * share * a) + a * (0.5 * a - sign * z) + log_ndtr(sign * z - a),
+        )
     return total.sum() - len(x) * (ops.log(sd) + ops.log1p(site["odds"]))
 
 
 def gamma_priors(prior: dejd.Prior) -> dict[str, tuple[float, float]]:
     fields = {"h": "precision", "odds": "jump_odds", "eta_up": "eta_up", "eta_down": "eta_down"}
-    return {site: (getattr(prior, f"{name}_shape"), getattr(prior, f"{name}_rate")) for site, name in fields.items()}
+    return {
+        site: (getattr(prior, f"{name}_shape"), getattr(prior, f"{name}_rate"))
+        for site, name in fields.items()
+    }
 
 
 def sites_of(params: dejd.Params) -> dict[str, float]:
@@ -54,7 +65,12 @@ def sites_of(params: dejd.Params) -> dict[str, float]:
 
 def draws_of(sites: Mapping[str, Any]) -> Draws:
     site = {name: np.asarray(sites[name]) for name in ("h", "odds", "drift", *NAMES[3:])}
-    return {"mu": site["drift"] + 0.5 / site["h"], "sigma": site["h"] ** -0.5, "lam": site["odds"] / DT, **site}
+    return {
+        "mu": site["drift"] + 0.5 / site["h"],
+        "sigma": site["h"] ** -0.5,
+        "lam": site["odds"] / DT,
+        **site,
+    }
 
 
 def numpyro_sampler(x: np.ndarray, prior: dejd.Prior, start: dejd.Params) -> Sampler:
@@ -65,20 +81,29 @@ def numpyro_sampler(x: np.ndarray, prior: dejd.Prior, start: dejd.Params) -> Sam
     from numpyro.infer.util import initialize_model
 
     def model() -> None:
-        site = {name: numpyro.sample(name, dist.Gamma(*law)) for name, law in gamma_priors(prior).items()}
-        site["drift"] = numpyro.sample("drift", dist.Normal(prior.drift_mean, (site["h"] * prior.drift_weight) ** -0.5))
+        site = {
+            name: numpyro.sample(name, dist.Gamma(*law))
+            for name, law in gamma_priors(prior).items()
+        }
+        site["drift"] = numpyro.sample(
+            "drift", dist.Normal(prior.drift_mean, (site["h"] * prior.drift_weight) ** -0.5)
+        )
         site["p_up"] = numpyro.sample("p_up", dist.Beta(prior.up_weight, prior.down_weight))
         numpyro.factor("x", log_likelihood(x, site, jax.numpy, jax.scipy.special.log_ndtr))
 
     # The MCMC class compiles again on each run. One pmap of the whole chain compiles once.
     strategy = numpyro.infer.init_to_value(values=sites_of(start))
-    point, potential, constrain, _ = initialize_model(jax.random.PRNGKey(0), model, init_strategy=strategy)
+    point, potential, constrain, _ = initialize_model(
+        jax.random.PRNGKey(0), model, init_strategy=strategy
+    )
     initialise, advance = hmc(potential, algo="NUTS")
 
     @jax.pmap
     def chain(key: Any) -> Any:
         state = initialise(point, WARM_UP, dense_mass=True, rng_key=key)
-        _, path = jax.lax.scan(lambda s, _: (new := advance(s), new.z), state, length=WARM_UP + DRAWS)
+        _, path = jax.lax.scan(
+            lambda s, _: (new := advance(s), new.z), state, length=WARM_UP + DRAWS
+        )
         return jax.vmap(constrain)({name: values[WARM_UP:] for name, values in path.items()})
 
     compiled = chain.lower(jax.random.split(jax.random.PRNGKey(0), CORES)).compile()
@@ -99,7 +124,10 @@ def nutpie_sampler(x: np.ndarray, prior: dejd.Prior, start: dejd.Params) -> Samp
     from pymc.distributions.dist_math import normal_lcdf
 
     with pm.Model() as model:
-        site = {name: pm.Gamma(name, alpha=law[0], beta=law[1]) for name, law in gamma_priors(prior).items()}
+        site = {
+            name: pm.Gamma(name, alpha=law[0], beta=law[1])
+            for name, law in gamma_priors(prior).items()
+        }
         site["drift"] = pm.Normal("drift", prior.drift_mean, tau=site["h"] * prior.drift_weight)
         site["p_up"] = pm.Beta("p_up", prior.up_weight, prior.down_weight)
         pm.Potential("x", log_likelihood(x, site, pt, lambda z: normal_lcdf(0, 1, z)))
@@ -108,7 +136,13 @@ def nutpie_sampler(x: np.ndarray, prior: dejd.Prior, start: dejd.Params) -> Samp
     def run(seed: int) -> tuple[Draws, float]:
         begun = time.perf_counter()
         trace = nutpie.sample(
-            compiled, tune=WARM_UP, draws=DRAWS, chains=CORES, seed=seed, progress_bar=False, low_rank_modified_mass_matrix=True
+            compiled,
+            tune=WARM_UP,
+            draws=DRAWS,
+            chains=CORES,
+            seed=seed,
+            progress_bar=False,
+            low_rank_modified_mass_matrix=True,
         )
         seconds = time.perf_counter() - begun
         return draws_of(trace.posterior), seconds
@@ -142,10 +176,22 @@ def compare(title: str, x: np.ndarray, prior: dejd.Prior) -> bool:
         sizes = [min(float(az.ess(np.array(draws[key]))) for key in NAMES) for draws, _ in runs]
         seconds = [run[1] for run in runs]
         pooled = [np.concatenate([draws[key] for draws, _ in runs]) for key in NAMES]
-        means[name] = np.array([[chains.mean(), float(np.squeeze(az.mcse(chains)))] for chains in pooled]).T
-        gap = np.abs(means[name][0] - means["collapsed"][0]) / np.hypot(means[name][1], means["collapsed"][1])
+        means[name] = np.array(
+            [[chains.mean(), float(np.squeeze(az.mcse(chains)))] for chains in pooled]
+        ).T
+        gap = np.abs(means[name][0] - means["collapsed"][0]) / np.hypot(
+            means[name][1], means["collapsed"][1]
+        )
         rate = np.median(np.divide(sizes, seconds))
-        rows.append({"sampler": name, "seconds": np.median(seconds), "ESS": np.median(sizes), "ESS/s": rate, "gap in MCSE": gap.max()})
+        rows.append(
+            {
+                "sampler": name,
+                "seconds": np.median(seconds),
+                "ESS": np.median(sizes),
+                "ESS/s": rate,
+                "gap in MCSE": gap.max(),
+            }
+        )
     show(title, [{**row, "x NumPyro": row["ESS/s"] / rows[2]["ESS/s"]} for row in rows])
     return all(row["gap in MCSE"] < 4 for row in rows)
 

@@ -55,6 +55,8 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
     def show(column: object, value: object) -> str:
         if not isinstance(value, float):
             return label(value)
+        if column in ("level", "strike", "maturity"):
+            return f"{value:g}"
         if str(column).startswith("ess"):
             return f"{value:,.0f}"
         return f"{value:.3f}" if column in ("r_hat", "p_jump") else number(value)

@@ -186,8 +186,8 @@ def _ticker_column(table: Table, columns: list[int], date: list[int]) -> int | N
         c
         for c in named
         if table.types[c] == Type.TEXT
-        or 2 * len(set(table.texts(c, 5000))) <= len(table.rows[:5000])
-        and all(text.isdigit() for text in table.texts(c, _SAMPLE))
+        or (2 * len(set(table.texts(c, 5000))) <= len(table.rows[:5000])
+        and all(text.isdigit() for text in table.texts(c, _SAMPLE)))
     ]
     if named:
         return min(named, key=lambda column: "name" in words(table.header.field(column)))
@@ -295,8 +295,8 @@ def _close_of_bars(table: Table, columns: Columns, four: list[int]) -> int | Non
     backward = np.abs(prices[second, 1:] - prices[first, :-1]).mean()
     if (
         np.median(prices[high] / prices[low]) > 1.25
-        or np.mean(prices[first] > prices[second]) in (0, 1)
-        and prices.shape[1] > 20
+        or (np.mean(prices[first] > prices[second]) in (0, 1)
+        and prices.shape[1] > 20)
     ):
         return None
     if backward < 0.7 * forward:

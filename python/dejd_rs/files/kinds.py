@@ -66,8 +66,8 @@ def infer_kind(values: Floats, name: str, has_percent_signs: bool, dt: float) ->
         raise unclear("changes sign as returns do, but is too large even for percent")
     if (
         volatility > PERCENT_VOLATILITY
-        or vocabulary.says_percent(name)
-        and volatility > 0.5 * _UNCLEAR_VOLATILITY
+        or (vocabulary.says_percent(name)
+        and volatility > 0.5 * _UNCLEAR_VOLATILITY)
     ):
         return "percent_returns"
     if volatility > _UNCLEAR_VOLATILITY or vocabulary.says_percent(name):

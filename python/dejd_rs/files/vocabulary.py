@@ -169,7 +169,7 @@ def role(name: str) -> Role:
         and "index" not in words(name)
     ):
         return Role.RETURN
-    if _has(name, _DECOY) or "%" in name or _has(name, _RETURN) and "index" not in words(name):
+    if _has(name, _DECOY) or "%" in name or (_has(name, _RETURN) and "index" not in words(name)):
         return Role.DECOY
     if _has(name, _ADJUSTED) and "non" not in words(name) and "not" not in words(name):
         return Role.ADJUSTED

@@ -19,8 +19,8 @@ from ..fitting.job import robust_sd
 from ..fitting.settings import Settings
 from ..fitting.volatility import aligned, fit_garch
 from ..inputs.arguments import choice, probability, seed_or_fresh, thread_count, whole
-from ..inputs.series import MIN_RETURNS, Returns, clean
 from ..inputs.frequency import infer_dt
+from ..inputs.series import MIN_RETURNS, Returns, clean
 from ..prior import Prior, check_choice, hyperparameters, resolve
 from ..results.posterior import plots
 from .risk import TAILS
@@ -84,7 +84,7 @@ class Backtest:
         return cast("Axes", plots("finance").backtest(self, ax))
 
     def __repr__(self) -> str:
-        return f"Backtest of the {100 * self.level:g}% VaR, {self.tail} tail\n{text_table(self.summary())}"
+        return f"Backtest of the {100 * self.level:g}% VaR, {self.tail} tail, seed {self.seed}\n{text_table(self.summary())}"
 
 
 def backtest(

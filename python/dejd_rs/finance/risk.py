@@ -56,9 +56,10 @@ def measure(
     interval: float | None,
 ) -> float | Estimate:
     """`which` is "var" or "es"."""
-    return measures(posterior, level, horizon, tail, units, interval, shortfall=which == "es")[
+    found = measures(posterior, level, horizon, tail, units, interval, shortfall=which == "es")[
         which == "es"
     ]
+    return found.value if interval is None else found
 
 
 def measures(
@@ -70,8 +71,11 @@ def measures(
     interval: float | None,
     *,
     shortfall: bool = True,
-) -> list[float | Estimate]:
-    """The value at risk and the expected shortfall. The latter is valid only if `shortfall`."""
+) -> list[Estimate]:
+    """The value at risk and, if `shortfall`, the expected shortfall.
+
+    Without an `interval`, the ends of each estimate equal its value.
+    """
     query = (
         probability("level", level),
         whole("horizon", horizon),
@@ -95,7 +99,7 @@ def measures(
         raise ValueError(
             "the risk overflows under this posterior; use units='log' or a shorter horizon"
         )
-    return [float(row[0]) if mass is None else Estimate(*map(float, row)) for row in found]
+    return [Estimate(*np.broadcast_to(row, 3).tolist()) for row in found[: 1 + shortfall]]
 
 
 def predict(posterior: Posterior, horizon: int, paths: int, seed: int | None) -> Floats:

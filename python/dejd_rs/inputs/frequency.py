@@ -55,7 +55,7 @@ def infer_dt(index: pd.Index) -> float:
         if len(counts) > 2:
             # The first and last day may be incomplete.
             per_day = float(np.median(counts[1:-1]))
-        elif every_day or gaps.max() <= 2 * gap and seconds[-1] - seconds[0] > 0.5 * _DAY:
+        elif every_day or (gaps.max() <= 2 * gap and seconds[-1] - seconds[0] > 0.5 * _DAY):
             per_day = _DAY / gap
         else:
             per_day = max(float(counts.max()), 6.5 * 3600 / gap)

@@ -1,0 +1,1 @@
+"""HTML: the report, and the summary shown in notebooks."""
