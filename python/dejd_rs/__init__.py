@@ -7,23 +7,47 @@ fit = dejd.sample(x)
 fit.summary(), fit.jumps(), fit.value_at_risk(0.99)
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from . import _lib
 from .distributions import cdf, gamma_gamma, logpdf, ppf, sf, simulate, truncated_normal
 from .errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
-from .files.reader import Panel, read_panel, read_returns
-from .files.storage import load
-from .finance.backtest import Backtest, backtest
 from .finance.options import option_greeks, option_price
 from .finance.risk import Estimate
-from .fitting.many import Fits, sample_many
 from .fitting.sample import sample
 from .fitting.settings import Settings
 from .params import Params
 from .prior import Prior
-from .results.comparison import Pool, compare, pool
 from .results.fit import Evidence, Fit
 from .results.jumps import Clustering, Thresholds
 from .results.posterior import Posterior
+
+# These load when first used, which keeps the import quick.
+if TYPE_CHECKING:
+    from .files.reader import Panel, read_panel, read_returns
+    from .files.storage import load
+    from .finance.backtest import Backtest, backtest
+    from .fitting.many import Fits, sample_many
+    from .results.comparison import Pool, compare, pool
+else:
+    _DEFERRED = {
+        ".files.reader": ("Panel", "read_panel", "read_returns"),
+        ".files.storage": ("load",),
+        ".finance.backtest": ("Backtest", "backtest"),
+        ".fitting.many": ("Fits", "sample_many"),
+        ".results.comparison": ("Pool", "compare", "pool"),
+    }
+
+    def __getattr__(name: str) -> object:
+        for module, names in _DEFERRED.items():
+            if name in names:
+                return getattr(importlib.import_module(module, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
 
 __version__: str = _lib.VERSION
 

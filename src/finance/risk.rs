@@ -93,7 +93,7 @@ pub fn risk_interval(
     query.validate()?;
     volatility.validate()?;
     open_probability("interval", mass)?;
-    let steps = draws.steps(if query.horizon == 1 { 4_000 } else { 400 });
+    let steps = draws.steps(if query.horizon == 1 { 4_000 } else { 300 });
     control.plan(steps.len());
     // Every draw gets the same random numbers, so their noise hardly widens the interval.
     let each = query.paths(200.0, 200_000);

@@ -89,6 +89,7 @@ impl States {
 }
 
 impl Step {
+    #[inline(always)]
     pub(crate) fn terms(&self) -> Terms {
         let odds = [self.odds * self.p_up, self.odds * (1.0 - self.p_up)];
         Terms::new(self.mean, self.sd, odds, [self.eta_up, self.eta_down])
@@ -152,18 +153,18 @@ kernel! {
 
 kernel! {
     /// Adds, at each of a few returns, the probabilities of a down and an up jump and the
-    /// expected jump.
-    pub fn add_jump_moments(points: &[Terms], x: &[f64], down: &mut [f64], up: &mut [f64], size: &mut [f64]) {
+    /// expected jump, under weighted parameter points.
+    pub fn add_jump_moments(points: &[(Terms, f64)], x: &[f64], down: &mut [f64], up: &mut [f64], size: &mut [f64]) {
         let (len, mut damping) = (x.len(), vec![0.0; x.len()]);
         let (down, up, size) = (&mut down[..len], &mut up[..len], &mut size[..len]);
-        for &terms in points {
+        for &(terms, weight) in points {
             let sd = 1.0 / terms.inverse_sd;
             for i in 0..len {
                 damping[i] = terms.damping::<FMA>(x[i]);
             }
             for i in 0..len {
                 let states = terms.weigh::<FMA>(x[i], damping[i]);
-                let share = 1.0 / states.total();
+                let share = weight / states.total();
                 down[i] += share * states.down;
                 up[i] += share * states.up;
                 // A truncated normal exceeds its bound t by 1/M(t) − t on average.
@@ -194,7 +195,7 @@ mod tests {
                     [(); 5].map(|()| vec![0.0; 101]);
                 ln_shapes(isa, step.terms(), &x, &mut shape);
                 jump_chances(isa, step.terms(), &x, &mut any);
-                add_jump_moments(isa, &[step.terms()], &x, &mut down, &mut up, &mut size);
+                add_jump_moments(isa, &[(step.terms(), 1.0)], &x, &mut down, &mut up, &mut size);
                 for (i, &x) in x.iter().enumerate() {
                     let (exact, [p_down, _, p_up]) = (step.ln_pdf(x), step.state_probabilities(x));
                     // The scalar twin subtracts log densities, so its rounding grows with them.

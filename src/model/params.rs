@@ -44,6 +44,7 @@ impl Params {
         Ok(step)
     }
 
+    #[inline(always)]
     pub(crate) fn step_unchecked(&self, dt: f64) -> Step {
         Step {
             mean: (self.mu - 0.5 * self.sigma * self.sigma) * dt,
@@ -62,6 +63,7 @@ impl Params {
 }
 
 impl From<[f64; 6]> for Params {
+    #[inline(always)]
     fn from([mu, sigma, lam, p_up, eta_up, eta_down]: [f64; 6]) -> Self {
         Self { mu, sigma, lam, p_up, eta_up, eta_down }
     }

@@ -6,12 +6,15 @@
 
 use std::f64::consts::PI;
 
+use nalgebra::{Matrix4, Vector4};
 use rayon::prelude::*;
 
 use super::Draws;
 use crate::error::{Error, Result};
-use crate::math::simd::Isa;
-use crate::math::statistics::{mean, spaced, spaced_indices};
+use crate::math::simd::{Isa, kernel};
+use crate::math::sums::sum;
+use crate::model::Params;
+use crate::math::statistics::{spaced, spaced_indices};
 use crate::model::kernels::{Terms, add_jump_moments};
 
 const NODES: usize = 16;
@@ -19,7 +22,9 @@ const NODES: usize = 16;
 const PIECES: usize = 256;
 /// The most that a probability may be off from interpolation.
 const TOLERANCE: f64 = 1e-4;
-const DRAWS_AVERAGED: usize = 2048;
+const DRAWS_AVERAGED: usize = 1536;
+/// In diffusion sds: where returns turn from ordinary moves into jumps.
+const PIVOTS: [f64; 4] = [-3.6, -2.6, 2.6, 3.6];
 
 /// One entry per return.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -45,10 +50,11 @@ pub fn jump_probabilities(returns: &[f64], draws: &Draws) -> Result<JumpProbabil
     if low > high || !(high - low).is_finite() {
         return Err(Error::Data("the returns must be finite, and at least one".into()));
     }
-    let points = representative(draws);
-    let sd = mean(&points.iter().map(|terms| 1.0 / terms.inverse_sd).collect::<Vec<_>>());
-    let centre = mean(&points.iter().map(|terms| terms.mean).collect::<Vec<_>>());
-    let curve = Curve { rough: spaced(&points, 32).copied().collect(), points, centre, sd };
+    let [mu, sigma] = [0, 1].map(|index| sum(Isa::best(), draws.column(index)) / draws.len() as f64);
+    let (centre, sd) = ((mu - 0.5 * sigma * sigma) * draws.dt(), sigma * draws.dt().sqrt());
+    let points = representative(draws, PIVOTS.map(|pivot| centre + pivot * sd));
+    let rough = spaced(&points, 32).map(|&(terms, _)| (terms, 1.0 / points.len().min(32) as f64)).collect();
+    let curve = Curve { points, rough, centre, sd };
     let panels = curve.cover(low, high.max(low + sd), 0);
     let starts: Vec<f64> = panels[1..].iter().map(|panel| panel.from).collect();
 
@@ -70,18 +76,46 @@ pub fn jump_probabilities(returns: &[f64], draws: &Draws) -> Result<JumpProbabil
     Ok(JumpProbabilities { down, up, size })
 }
 
-/// Draws evenly spaced in the order of λ, which drives jump probabilities more than the rest.
-fn representative(draws: &Draws) -> Vec<Terms> {
-    let mut indices: Vec<(f64, usize)> =
-        spaced_indices(draws.len(), 8 * DRAWS_AVERAGED).map(|i| (draws.column(2)[i], i)).collect();
-    indices.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    spaced(&indices, DRAWS_AVERAGED).map(|&(_, i)| draws.step(i).terms()).collect()
+/// Some of the draws, weighted so that their mean jump probabilities at the `pivots` equal those
+/// of all the draws. Those are control variates: the few are then nearly as good as all.
+fn representative(draws: &Draws, pivots: [f64; 4]) -> Vec<(Terms, f64)> {
+    let chosen: Vec<usize> = spaced_indices(draws.len(), DRAWS_AVERAGED).collect();
+    let (isa, count) = (Isa::best(), chosen.len() as f64);
+    let mut controls = vec![Vector4::zeros(); chosen.len()];
+    let mut chances = vec![0.0; draws.len()];
+    for (row, pivot) in pivots.into_iter().enumerate() {
+        chances_by_draw(isa, draws, pivot, &mut chances);
+        let overall = sum(isa, &chances) / chances.len() as f64;
+        controls.iter_mut().zip(&chosen).for_each(|(control, &i)| control[row] = chances[i] - overall);
+    }
+    let gap = controls.iter().sum::<Vector4<f64>>() / count;
+    let covariance = controls.iter().map(|c| (c - gap) * (c - gap).transpose()).sum::<Matrix4<f64>>() / count;
+    // The ridge leaves alone controls that barely vary, or that repeat each other.
+    let tilt = (covariance + Matrix4::identity() * 1e-4).cholesky().map_or(Vector4::zeros(), |c| c.solve(&gap));
+    let weights: Vec<f64> = controls.iter().map(|control| (1.0 - tilt.dot(&(control - gap))).max(0.0)).collect();
+    let total: f64 = weights.iter().sum();
+    chosen.iter().zip(weights).map(|(&i, weight)| (draws.step(i).terms(), weight / total)).collect()
+}
+
+kernel! {
+    /// The probability of a jump at the return `x`, under each draw.
+    fn chances_by_draw(draws: &Draws, x: f64, out: &mut [f64]) {
+        let (len, dt) = (out.len(), draws.dt());
+        let [mu, sigma, lam, p_up, eta_up, eta_down] = std::array::from_fn(|index| &draws.column(index)[..len]);
+        for i in 0..len {
+            let params = Params::from([mu[i], sigma[i], lam[i], p_up[i], eta_up[i], eta_down[i]]);
+            let terms = params.step_unchecked(dt).terms();
+            let states = terms.weigh::<FMA>(x, terms.damping::<FMA>(x));
+            out[i] = 1.0 - states.none / states.total();
+        }
+    }
 }
 
 struct Curve {
-    points: Vec<Terms>,
+    /// Parameter points, with weights that add up to one.
+    points: Vec<(Terms, f64)>,
     /// A few of the points: enough to tell where panels must be narrow.
-    rough: Vec<Terms>,
+    rough: Vec<(Terms, f64)>,
     centre: f64,
     sd: f64,
 }
@@ -110,7 +144,7 @@ impl Curve {
 struct Series([[f64; NODES]; 3]);
 
 impl Series {
-    fn fit(points: &[Terms], from: f64, to: f64) -> Self {
+    fn fit(points: &[(Terms, f64)], from: f64, to: f64) -> Self {
         let nodes: [f64; NODES] =
             std::array::from_fn(|j| (PI * (j as f64 + 0.5) / NODES as f64).cos());
         let x = nodes.map(|u| 0.5 * (from + to + (to - from) * u));
@@ -121,7 +155,7 @@ impl Series {
         for (j, u) in nodes.into_iter().enumerate() {
             for (degree, basis) in chebyshev(u).enumerate() {
                 let weight =
-                    basis * if degree == 0 { 1.0 } else { 2.0 } / (NODES * points.len()) as f64;
+                    basis * if degree == 0 { 1.0 } else { 2.0 } / NODES as f64;
                 for (series, sums) in series.iter_mut().zip(&sums) {
                     series[degree] += weight * sums[j];
                 }
@@ -173,5 +207,27 @@ impl Panel {
         let share = crate::math::lanes::min(position - f64::from(piece), 1.0);
         let (left, right) = (self.table[piece as usize], self.table[piece as usize + 1]);
         std::array::from_fn(|k| left[k] + share * (right[k] - left[k]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{PaperPrior, Prior};
+    use crate::random::stream;
+
+    #[test]
+    fn the_kernel_over_draws_matches_the_scalar_law() {
+        let (dt, mut rng) = (1.0 / 252.0, stream(1));
+        let prior = Prior::paper(PaperPrior::III, 0.1);
+        let rows: Vec<_> = (0..99).map(|_| prior.draw(dt, &mut rng).unwrap().per_year(dt).to_array()).collect();
+        let draws = Draws::new((0..6).flat_map(|k| rows.iter().map(move |row| row[k])).collect(), 1, dt).unwrap();
+        for isa in Isa::available() {
+            let mut chances = [0.0; 99];
+            chances_by_draw(isa, &draws, -0.08, &mut chances);
+            for (i, chance) in chances.iter().enumerate() {
+                assert!((1.0 - chance - draws.step(i).state_probabilities(-0.08)[1]).abs() < 1e-12);
+            }
+        }
     }
 }

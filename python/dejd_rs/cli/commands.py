@@ -158,7 +158,7 @@ def simulate(arguments: Namespace) -> None:
                 "params": asdict(params),
                 "dt": arguments.dt,
                 "seed": seed,
-                **{name: table[name].tolist() for name in table},
+                **{name: table[name].tolist() for name in table.columns},
             }
         )
 

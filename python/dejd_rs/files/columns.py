@@ -186,8 +186,10 @@ def _ticker_column(table: Table, columns: list[int], date: list[int]) -> int | N
         c
         for c in named
         if table.types[c] == Type.TEXT
-        or (2 * len(set(table.texts(c, 5000))) <= len(table.rows[:5000])
-        and all(text.isdigit() for text in table.texts(c, _SAMPLE)))
+        or (
+            2 * len(set(table.texts(c, 5000))) <= len(table.rows[:5000])
+            and all(text.isdigit() for text in table.texts(c, _SAMPLE))
+        )
     ]
     if named:
         return min(named, key=lambda column: "name" in words(table.header.field(column)))
@@ -245,14 +247,13 @@ def _named(table: Table, columns: Columns, column: str | int) -> list[int]:
         return "".join(c for c in name.casefold() if c.isalnum() or c == "%")
 
     wanted = str(column)
-    for matches in (
-        lambda c: isinstance(column, str) and header.field(c) == wanted,
-        lambda c: (
-            isinstance(column, str) and loose(wanted) and loose(header.field(c)) == loose(wanted)
-        ),
-        lambda c: str(c) == wanted,
+    by_name = range(width) if isinstance(column, str) else ()
+    for found in (
+        [c for c in by_name if header.field(c) == wanted],
+        [c for c in by_name if loose(header.field(c)) == loose(wanted) != ""],
+        [c for c in range(width) if str(c) == wanted],
     ):
-        if found := [c for c in range(width) if matches(c)]:
+        if found:
             if found[0] in columns.date and len(found) == 1:
                 raise DataError(
                     f"column {quote(column)} holds the dates; choose from {listing(map(header.label, columns.values))}"
@@ -293,10 +294,8 @@ def _close_of_bars(table: Table, columns: Columns, four: list[int]) -> int | Non
     first, second = (position for position in range(4) if position not in (high, low))
     forward = np.abs(prices[first, 1:] - prices[second, :-1]).mean()
     backward = np.abs(prices[second, 1:] - prices[first, :-1]).mean()
-    if (
-        np.median(prices[high] / prices[low]) > 1.25
-        or (np.mean(prices[first] > prices[second]) in (0, 1)
-        and prices.shape[1] > 20)
+    if np.median(prices[high] / prices[low]) > 1.25 or (
+        np.mean(prices[first] > prices[second]) in (0, 1) and prices.shape[1] > 20
     ):
         return None
     if backward < 0.7 * forward:

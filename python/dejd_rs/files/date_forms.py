@@ -111,6 +111,9 @@ def date_form_of(shape: str) -> DateForm | CountForm | None:
             return CountForm(plain.span(1), fraction, 10**9 // _EPOCH_UNITS[digits])
         if digits == 5:
             return CountForm(plain.span(1), fraction, 86_400 * 10**9, 25_569)
+        if digits in (4, 6, 8) and plain[2] == "9":
+            # A whole number that a program wrote as a float.
+            return date_form_of(shape[:-2])
         if digits == 14:
             at = plain.start(1)
             spans = {

@@ -1,6 +1,7 @@
 """A column of dates, with the order of day and month decided from all of it."""
 
 import datetime
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,11 @@ class _Group:
 
 def parse_dates(cells: Cells, date_order: str | None, zone: str | None) -> pd.DatetimeIndex:
     """`zone` is the zone to show, if the source has one of its own."""
+    if cells.shapes and all(re.fullmatch(r"99\D999\D999", shape) for shape in cells.shapes):
+        # A spreadsheet gave 20200102 thousands marks.
+        cells = Cells.of(
+            cells.name, [text[:2] + text[3:6] + text[7:] for text in cells.texts], cells.lines
+        )
     groups = list(_groups(cells))
     ticks = _choose_order(cells, groups, date_order)
     offsets = np.zeros(len(ticks), dtype=np.int64)

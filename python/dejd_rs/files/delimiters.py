@@ -103,10 +103,8 @@ def _evenness(rows: list[list[str]]) -> int:
 def _has_real_columns(rows: list[list[str]]) -> bool:
     """Tells "1,225" as a counter and a value from "1,225" as one number."""
     values = [row for row in rows if type_of(row[0]).is_value]
-    if (
-        (len(rows[0]) > 1
-        and type_of(rows[0][-1]) == Type.TEXT)
-        or not all(re.fullmatch(r"[-+(]?\D{0,4}[0-9.]+", row[0]) for row in values)
+    if (len(rows[0]) > 1 and type_of(rows[0][-1]) == Type.TEXT) or not all(
+        re.fullmatch(r"[-+(]?\D{0,4}[0-9.]+", row[0]) for row in values
     ):
         return True
     firsts = [int(re.sub("[^0-9]", "", row[0]) or 0) for row in values]

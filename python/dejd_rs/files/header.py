@@ -1,5 +1,6 @@
 """The names of a table's columns, from one row of heading or several."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -61,7 +62,8 @@ def read_header(rows: list[list[str]], types: list[Type], by_blanks: bool) -> He
 
     def filled(row: list[str]) -> list[str]:
         """A workbook leaves merged cells empty."""
-        return [row[0], *accumulate(row[1:], lambda last, cell: cell or last)]
+        cells: Iterable[str] = accumulate(row[1:], lambda last, cell: cell or last)
+        return [row[0], *cells]
 
     def distinct(row: list[str]) -> int:
         return len({(filled_fields[column], row[column]) for column in values})

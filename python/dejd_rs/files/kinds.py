@@ -64,10 +64,8 @@ def infer_kind(values: Floats, name: str, has_percent_signs: bool, dt: float) ->
     volatility = bulk[1] / math.sqrt(dt) if bulk else 0.0
     if volatility > 100 * PERCENT_VOLATILITY:
         raise unclear("changes sign as returns do, but is too large even for percent")
-    if (
-        volatility > PERCENT_VOLATILITY
-        or (vocabulary.says_percent(name)
-        and volatility > 0.5 * _UNCLEAR_VOLATILITY)
+    if volatility > PERCENT_VOLATILITY or (
+        vocabulary.says_percent(name) and volatility > 0.5 * _UNCLEAR_VOLATILITY
     ):
         return "percent_returns"
     if volatility > _UNCLEAR_VOLATILITY or vocabulary.says_percent(name):

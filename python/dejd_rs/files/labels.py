@@ -38,7 +38,7 @@ def decode_label(data: Json) -> Any:
         return tuple(decode_label(item) for item in data["tuple"])
     if "date" in data:
         return datetime.date.fromisoformat(data["date"])
-    stamp = pd.Timestamp(data["timestamp"])
+    stamp: Any = pd.Timestamp(data["timestamp"])
     return stamp if data["zone"] is None else stamp.tz_convert(_decode_zone(data["zone"]))
 
 

@@ -1,6 +1,7 @@
 """Log returns from a price file."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -218,6 +219,13 @@ class _PriceFile:
                 for c in chosen
             ]
         codes, names = pd.factorize(np.array(self.table.texts(self.columns.ticker), dtype=object))
+        # One ticker typed in two ways must not lose rows to a series of its own.
+        folded = [unicodedata.normalize("NFKC", name).casefold() for name in names]
+        _, firsts, merged = np.unique(
+            np.array(folded, dtype=object), return_index=True, return_inverse=True
+        )
+        codes, kept = pd.factorize(firsts[merged][codes])
+        names = names[kept]
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         return [
             _Selection(name if len(names) > 1 else header.label(c), c, header.label(c), name, rows)
@@ -323,7 +331,7 @@ class _PriceFile:
                 f"the date {label(self.dates[first])} is repeated with different values, {values[first]:g} on line "
                 f"{lines[first]} and {values[second]:g} on line {lines[second]}; keep one"
             )
-        return rows[np.append(True, ~repeated)]
+        return np.delete(rows, np.flatnonzero(repeated) + 1)
 
     def _within_period(self, rows: Integers, values: Floats, kind: str) -> Integers:
         start, end = self.options.start, self.options.end

@@ -1,5 +1,6 @@
 """Finding the table among titles, notes and other tables."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
@@ -14,7 +15,7 @@ from .cell_types import Type, type_of, type_of_shape
 from .delimiters import split
 from .header import Header, read_header
 from .shapes import Cells
-from .vocabulary import is_date_name
+from .vocabulary import is_date_name, says_summary
 
 _HEAD_ROWS = 300
 _SAMPLE_CELLS = 40_000
@@ -114,13 +115,10 @@ class _Layout:
 
     def is_heading(self, row: int) -> bool:
         cells, texts = self.typed_cells(row), self.grid.row(row)
-        if cells[self.key].is_value:
+        key = texts[self.key] if cells[self.key] == Type.TEXT else ""
+        if cells[self.key].is_value or (len(self.typed) == 1 and _is_spoilt_number(key)):
             return False
-        if (
-            cells[self.key] == Type.TEXT
-            and is_date_name(texts[self.key])
-            and (len(texts) > 1 or len(texts[0].split()) == 1)
-        ):
+        if is_date_name(key) and (len(texts) > 1 or len(key.split()) == 1):
             return True
         others = [kind for column, kind in cells.items() if column != self.key] or [cells[self.key]]
         return 2 * others.count(Type.TEXT) >= len(others) and (
@@ -165,7 +163,7 @@ class _Layout:
             for r in self.head
             if r < first
             and self.widths[r] == self.widths[first]
-            and any(k.is_value for k in self.row_types(r))
+            and any(type_of(cell).is_value or _is_spoilt_number(cell) for cell in self.grid.row(r))
         )
         return next(alike, first)
 
@@ -177,6 +175,8 @@ class _Layout:
         is_text = np.array([kind == Type.TEXT for kind in kinds], dtype=bool)[keys.codes]
         keep = self.widths[start:] > 0
         data = np.flatnonzero(is_value)
+        while len(data) > 1 and self._is_summary(start + data[-1], start + data[-2]):
+            keep[data[-1]], data = False, data[:-1]
         if not data.size:
             raise DataError(f"the table has no rows after line {self.lines[start - 1]}")
         # Rows with an empty key are data with a gap, unless they are a heading or a note.
@@ -195,27 +195,44 @@ class _Layout:
             ):
                 stop, next_table = rows[0], int(self.lines[start + rows[0]])
                 break
-            elif notes and not any(self.grid.row(start + row) in heading for row in rows):
+            elif (
+                notes
+                and (
+                    following
+                    or any(
+                        Type.NUMBER in self.row_types(start + row)
+                        or self._is_damaged(start + row)
+                        or not heading
+                        for row in notes
+                    )
+                )
+                and not any(self.grid.row(start + row) in heading for row in rows)
+            ):
                 raise self._stray(start + notes[0])
             keep[rows] = False
         return start + np.flatnonzero(keep[:stop]), next_table
 
+    def _is_summary(self, row: int, above: int) -> bool:
+        """A row of totals, where a spreadsheet has summed even the dates."""
+        return any(
+            says_summary(cell) and cell not in self.grid.row(above) for cell in self.grid.row(row)
+        )
+
     def _is_gap(self, row: int, has_text_key: bool) -> bool:
-        kinds = self.row_types(row)
+        """A row of data that lacks its key: it has numbers, or nothing at all in a lone column."""
         in_table = self.typed_cells(row).values()
+        is_empty = len(self.typed) == 1 and Type.TEXT not in self.row_types(row)
         return (
-            not has_text_key
-            and Type.TEXT not in in_table
-            and (Type.NUMBER in in_table or Type.TEXT not in kinds)
+            not has_text_key and Type.TEXT not in in_table and (Type.NUMBER in in_table or is_empty)
         )
 
     def _is_filler(self, row: int, heading: list[list[str]]) -> bool:
-        """A comment, a rule, or the heading again."""
+        """A comment, a rule, a row with nothing but missing values, or the heading again."""
         cells = self.grid.row(row)
         return (
             cells in heading
             or cells[0].startswith(("#", "//"))
-            or not any(map(str.isalnum, "".join(cells)))
+            or not any(c.isalnum() for cell in cells if type_of(cell) != Type.MISSING for c in cell)
         )
 
     def _starts_table(
@@ -262,6 +279,11 @@ class _Layout:
         return DataError(
             f"line {self.lines[row]} ({self.show(row)}) has {quote(cell)} where the table has {expected}; correct or delete it"
         )
+
+
+def _is_spoilt_number(cell: str) -> bool:
+    """Such a cell at the top of a table must be refused, not taken for its heading."""
+    return re.fullmatch(r"(?i)[-+]?inf(inity)?|\D{0,8}\d+[.,]\d+\D{0,8}", cell[:100]) is not None
 
 
 def _commonest(sample: list[list[Type]], column: int) -> Type:

@@ -75,6 +75,8 @@ _TIME = _words("time zeit uhrzeit heure hora ora czas godzina saat tijd врем
 _TICKER = _words("""ticker tickers symbol symbols tic ric isin cusip permno secid code instrument security asset stock
     name pair symbole simbolo codigo walor nazwa тикер 代码 代碼 コード 銘柄 종목""")
 
+_SUMMARY = _words("total totals sum summe gesamt suma razem totale итого average mean 合计 合計")
+
 _MONTH_NAMES = """
     january jan januar janner janvier janv enero ene janeiro gennaio gen januari styczen stycznia sty ocak oca январь января янв
     february feb februar fevrier fevr fev febrero fevereiro febbraio februari luty lutego lut subat sub февраль февраля фев февр
@@ -199,6 +201,10 @@ def is_ticker_name(name: str) -> bool:
 
 def is_volume_name(name: str) -> bool:
     return _has(name, _VOLUME)
+
+
+def says_summary(name: str) -> bool:
+    return _has(name, _SUMMARY) and len(words(name)) <= 2
 
 
 def says_return(name: str) -> bool:

@@ -1,7 +1,7 @@
 """The scale by which returns are divided before the jump model sees them."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +53,7 @@ class Volatility:
 
     kind: str = "constant"
     scales: Floats | None = None
-    outlook: Outlook = Outlook()
+    outlook: Outlook = field(default_factory=Outlook)
 
     def standardise(self, values: Floats) -> Floats:
         return values if self.scales is None else values / self.scales

@@ -59,6 +59,7 @@ def price_faults(values: Floats, index: pd.Index, scale: float) -> list[Warning]
     # Where other jumps of similar size are common, one is bound to land near a round ratio.
     others = np.sort(sizes[~suspect])
     suspect &= len(others) - np.searchsorted(others, 0.5 * sizes) < 2
+    suspect &= len(sizes) - np.searchsorted(np.sort(sizes), 0.25 * sizes) < 20
 
     strays, splits = [], []
     undone = -1

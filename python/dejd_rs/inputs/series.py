@@ -142,11 +142,10 @@ def _cell(cell: object, index: pd.Index, position: int, argument: str) -> float:
     if cell is None or cell is pd.NA or cell is np.ma.masked:
         return np.nan
     if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
-        return (
-            float(cell)
-            if cell != cell or abs(float(cell) if isinstance(cell, Decimal) else cell) < 1e308
-            else np.inf
-        )
+        try:
+            return float(cell)
+        except OverflowError:
+            return np.inf
     kind = "text" if isinstance(cell, str | bytes) else f"a {type(cell).__name__} value"
     raise DataError(
         f"{argument} holds {kind}, {quote(cell)}, {place(index, position)}; it must hold real numbers"
@@ -167,7 +166,7 @@ def _time_order(index: pd.Index, notes: list[Warning]) -> np.ndarray[Any, np.dty
         return None
     if not dates.is_unique:
         raise DataError(
-            f"the date {label(dates[np.argmax(dates.duplicated())])} is repeated; keep one return per date"
+            f"the date {label(dates[dates.duplicated()][0])} is repeated; keep one return per date"
         )
     notes.append(
         DataWarning(

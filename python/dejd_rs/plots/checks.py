@@ -4,12 +4,11 @@ from statistics import NormalDist
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from .. import _lib
 from .._types import Floats
 from ..results.posterior import Posterior
-from .style import BLUE, INK, ORANGE, axes, heading
+from .style import BLUE, INK, ORANGE, axes, heading, in_percent
 
 
 def _fitted(posterior: Posterior) -> tuple[Floats, NormalDist, str]:
@@ -60,7 +59,7 @@ def log_density(posterior: Posterior, ax: Axes | None) -> Axes:
         xlabel=unit,
         ylabel="density (log scale)",
     )
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    in_percent(ax.xaxis)
     ax.set_title(**heading(posterior, "predictive density"))
     ax.legend(frameon=False)
     return ax
@@ -87,7 +86,7 @@ def quantiles(posterior: Posterior, ax: Axes | None) -> Axes:
     )
     ax.plot(model, observed, "o", color=BLUE, markersize=3, label="jump-diffusion")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
+        in_percent(axis)
     ax.set(xlabel=f"model quantile ({unit})", ylabel="observed quantile")
     ax.set_title(**heading(posterior, "quantiles"))
     ax.legend(frameon=False)

@@ -1,17 +1,28 @@
 """Marginal posteriors against their priors, and the law of a jump's size."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from .._types import Floats
 from ..params import NAMES
 from ..results.fit import Fit
 from ..results.posterior import Posterior
-from .style import BLUE, INK, LABELS, SKY, VERMILION, axes, heading, is_piled_up, per_parameter
+from .style import (
+    BLUE,
+    INK,
+    LABELS,
+    SKY,
+    VERMILION,
+    axes,
+    heading,
+    in_percent,
+    is_piled_up,
+    per_parameter,
+)
 
 
 def marginals(fit: Fit, name: str | None, ax: Axes | None) -> Figure | Axes:
@@ -46,9 +57,8 @@ def prior_density(fit: Fit, name: str, x: Floats) -> Floats:
 
     def gamma(law: str, at: Floats) -> Floats:
         shape, rate = getattr(prior, f"{law}_shape"), getattr(prior, f"{law}_rate")
-        return np.exp(
-            shape * math.log(rate) - math.lgamma(shape) + (shape - 1) * np.log(at) - rate * at
-        )
+        constant: float = shape * math.log(rate) - math.lgamma(shape)
+        return np.asarray(np.exp(constant + (shape - 1) * np.log(at) - rate * at))
 
     if name in ("mu", "mu_prime"):
         # Normal given the precision h, which is integrated out on a grid of its logarithm.
@@ -61,12 +71,10 @@ def prior_density(fit: Fit, name: str, x: Floats) -> Floats:
         weights = gamma("precision", h) * h * np.log(h[1] / h[0])
         centre = prior.drift_mean + (0.5 / h if name == "mu" else 0)
         precision = h * prior.drift_weight
-        return np.sum(
-            weights * np.sqrt(precision / math.tau) * np.exp(-0.5 * precision * (x - centre) ** 2),
-            axis=0,
-        )
+        normal = np.sqrt(precision / math.tau) * np.exp(-0.5 * precision * (x - centre) ** 2)
+        return np.asarray(np.sum(weights * normal, axis=0))
     a, b = prior.up_weight, prior.down_weight
-    densities = {
+    densities: dict[str, Callable[[], Floats]] = {
         "sigma": lambda: gamma("precision", x**-2) * 2 / x**3,
         "lam": lambda: gamma("jump_odds", x * dt) * dt,
         "p_up": lambda: np.exp(
@@ -104,11 +112,11 @@ def jump_sizes(posterior: Posterior, ax: Axes | None) -> Axes:
             color=colour,
             label=f"{side}: {share:.0%} of jumps",
         )
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    in_percent(ax.xaxis)
     at_typical = "" if posterior.volatility.scales is None else ", at typical volatility"
     ax.set(
         xlabel=f"jump (log return{at_typical})",
-        ylabel="density at the posterior means, 95% band",
+        ylabel="density, with 95% band",
         ylim=(0, None),
     )
     ax.set_title(**heading(posterior, "jump sizes"))

@@ -4,13 +4,23 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from ..finance.backtest import Backtest
 from ..inputs.arguments import positive
 from ..results.posterior import Posterior
-from .style import BLUE, CYCLE, GREY, ORANGE, VERMILION, axes, heading, outline, time_axis
+from .style import (
+    BLUE,
+    CYCLE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    axes,
+    heading,
+    in_percent,
+    outline,
+    time_axis,
+)
 
 
 def smile(
@@ -44,8 +54,8 @@ def smile(
             table["strike"], table["implied_volatility"], color=colour, label=f"{years:.3g} years"
         )
     ax.axvline(spot, color=GREY, linewidth=0.8, linestyle=":")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(xlabel=f"strike (spot {spot:g})", ylabel="implied volatility (per √year), 95% band")
+    in_percent(ax.yaxis)
+    ax.set(xlabel=f"strike (spot {spot:g})", ylabel="implied volatility, with 95% band")
     ax.set_title(**heading(posterior, "volatility smile"))
     ax.legend(frameon=False)
     return ax
@@ -75,7 +85,7 @@ def backtest(result: Backtest, ax: Axes | None) -> Axes:
         markersize=5,
         label=f"hits: {hits.sum():,} ({hits.mean():.2%})",
     )
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    in_percent(ax.yaxis)
     ax.set(ylabel="log return", title=f"One-step {100 * result.level:g}% value at risk")
     ax.margins(y=0.15)
     ax.legend(frameon=False, ncols=4, loc="upper center")

@@ -1,13 +1,17 @@
 """The series with its jumps: the paper's Figure 5."""
 
 import math
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
+from .._types import Flags, Floats
 from ..results.posterior import Posterior
-from .style import BLUE, GREY, VERMILION, heading, new_figure, outline, tidy, time_axis
+from .style import BLUE, GREY, VERMILION, heading, in_percent, new_figure, outline, tidy, time_axis
+
+_MOST_MARKS = 2000
 
 
 def jumps(posterior: Posterior, threshold: float) -> Figure:
@@ -36,7 +40,7 @@ def jumps(posterior: Posterior, threshold: float) -> Figure:
     ]
     for ax, (side, chances, chosen, colour, marker, edge, sds) in zip(lower, sides, strict=True):
         count = int(chosen.sum())
-        marked = np.flatnonzero(chosen) if count <= 2000 else shown[chosen[shown]]
+        marked = np.flatnonzero(chosen) if count <= _MOST_MARKS else shown[chosen[shown]]
         size = 5 if len(marked) < 200 else 2
         top.plot(
             time[marked],
@@ -57,18 +61,34 @@ def jumps(posterior: Posterior, threshold: float) -> Figure:
                 alpha=0.8,
                 label=f"mean {sds} sd",
             )
-        peaks = outline(chances)
-        ax.vlines(
-            time[peaks],
-            0,
-            chances[peaks],
-            colors=np.where(chosen[peaks], colour, GREY).tolist(),
-            linewidth=1.0 if len(values) > 300 else 2.0,
-        )
-        ax.axhline(threshold, color=GREY, linewidth=0.6, linestyle=":")
-        ax.set(ylim=(0, 1.03), ylabel=f"P({side} jump)")
-    top.yaxis.set_major_formatter(PercentFormatter(1))
+        _draw_chances(ax, time, chances, chosen, colour, threshold)
+        ax.set_ylabel(f"P({side} jump)" if count <= _MOST_MARKS else f"mean P({side})")
+    in_percent(top.yaxis)
     top.set_ylabel("log return")
     top.set_title(**heading(posterior, "returns and jumps"))
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure
+
+
+def _draw_chances(
+    ax: Axes,
+    time: np.ndarray[Any, Any],
+    chances: Floats,
+    chosen: Flags,
+    colour: str,
+    threshold: float,
+) -> None:
+    if chosen.sum() > _MOST_MARKS:
+        # Single jumps would merge into a solid block, so show their local rate.
+        width = len(chances) // 300
+        rates = chances[: 300 * width].reshape(300, width).mean(axis=1)
+        ax.fill_between(time[width // 2 :: width][:300], rates, color=colour, linewidth=0)
+        ax.set_ylim(bottom=0)
+        return
+    peaks = outline(chances)
+    colours = np.where(chosen[peaks], colour, GREY).tolist()
+    ax.vlines(
+        time[peaks], 0, chances[peaks], colors=colours, linewidth=1.0 if len(chances) > 300 else 2.0
+    )
+    ax.axhline(threshold, color=GREY, linewidth=0.6, linestyle=":")
+    ax.set_ylim(0, 1.03)

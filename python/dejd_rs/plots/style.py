@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -34,10 +35,10 @@ CYCLE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 LABELS = {
     "mu": "drift μ (per year)",
     "sigma": "volatility σ (per √year)",
-    "lam": "jump intensity λ (per year)",
+    "lam": "intensity λ (per year)",
     "p_up": "share of up jumps p_up",
-    "eta_up": "up rate η_up (per log return)",
-    "eta_down": "down rate η_down (per log return)",
+    "eta_up": "η_up (1 / log return)",
+    "eta_down": "η_down (1 / log return)",
     "mu_prime": "log drift μ′ (per year)",
     "p_no_jump": "probability of no jump (per step)",
     "mean_jump_up": "mean up jump (log return)",
@@ -70,6 +71,11 @@ def tidy(ax: Axes) -> Axes:
     ax.grid(True, color="#e6e8eb", linewidth=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def in_percent(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda value, _: f"{round(100 * value, 10):g}%".replace("-", "−"))
 
 
 def axes(ax: Axes | None, width: float = 6.0, height: float = 3.8) -> Axes:

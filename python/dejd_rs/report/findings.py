@@ -13,6 +13,7 @@ from ..results.summary import jump_counts
 
 #: Kass and Raftery's grades, by the Bayes factor that each starts at.
 _GRADES = [(150, "very strong"), (20, "strong"), (3, "some")]
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def percent(value: float, sign: str = "") -> str:
@@ -39,7 +40,7 @@ def largest_jumps(fit: Fit, count: int) -> pd.DataFrame:
 def findings(fit: Fit, evidence: Evidence) -> dict[str, str]:
     """Questions with their answers."""
     answers = {"Are there jumps?": _verdict(evidence), "How often?": _frequency(fit)}
-    if evidence.log_bayes_factor > 0 or sum(jump_counts(fit)):
+    if evidence.log_bayes_factor > 0 or any(jump_counts(fit)):
         answers |= {"How large?": _sizes(fit), "Which way?": _direction(fit)}
     else:
         answers["How large, and which way?"] = (
@@ -56,7 +57,7 @@ def _verdict(evidence: Evidence) -> str:
     odds = (
         f"about {math.exp(size):,.0f}"
         if size < math.log(1e4)
-        else f"over 10^{math.floor(size / math.log(10))}"
+        else f"over 10{str(math.floor(size / math.log(10))).translate(_RAISED)}"
     )
     if evidence.log_bayes_factor > 0:
         return f"Yes, there is {grade} evidence of jumps. The data are {odds} times as likely with them as without."

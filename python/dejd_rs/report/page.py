@@ -86,15 +86,13 @@ def _figures(fit: Fit) -> list[str]:
         _figure(
             fit.plot_jumps,
             "Returns beyond the two coloured lines are more likely jumps than not.",
-            wide=True,
         ),
         f'<div class="pair">{"".join(small)}</div>',
         _figure(
             fit.plot_posterior,
             "Where the posterior follows the prior, the data had little to say.",
-            wide=True,
         ),
-        _figure(fit.plot_trace, "The chains should overlap and show no trend.", wide=True),
+        _figure(fit.plot_trace, "The chains should overlap and show no trend."),
     ]
 
 
@@ -112,7 +110,7 @@ def _smile(fit: Fit) -> str:
         )
 
 
-def _figure(draw: Callable[[], Any], caption: str, *, wide: bool = False) -> str:
+def _figure(draw: Callable[[], Any], caption: str) -> str:
     image = io.BytesIO()
     with warnings.catch_warnings():
         # The page shows the series' name in full, even where the figure's font cannot.
@@ -120,7 +118,7 @@ def _figure(draw: Callable[[], Any], caption: str, *, wide: bool = False) -> str
         draw().figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
     return (
-        f'<figure{" class=wide" if wide else ""}><div class="scroll"><img src="{source}" alt="{escape(caption)}"></div>'
+        f'<figure><img src="{source}" alt="{escape(caption)}">'
         f"{element('figcaption', caption)}</figure>"
     )
 

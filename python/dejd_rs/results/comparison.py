@@ -41,9 +41,9 @@ class Pool(Posterior):
         table = table.assign(
             pooled=self._jumps[0] + self._jumps[1],
             spread=np.ptp(chances, axis=0),
-            agree=flagged.all(axis=0),
+            agree=np.asarray(flagged.all(axis=0)),
         )
-        return table[flagged.any(axis=0)]
+        return table.iloc[np.flatnonzero(flagged.any(axis=0))]
 
     def _method_line(self) -> str:
         return "average of " + ", ".join(

@@ -17,6 +17,8 @@ DERIVED_NAMES = tuple(_DERIVED)
 class Draws(Mapping[str, Floats]):
     """Read-only arrays of shape (chains, iters). Derived quantities are computed when asked for."""
 
+    _dt: float
+
     def __init__(self, values: Floats, dt: float) -> None:
         self._values, self._dt = values, dt
 

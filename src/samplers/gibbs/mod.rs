@@ -111,7 +111,13 @@ pub(crate) fn run(
                 rest -= region.weight.sqrt();
                 rest <= 0.0
             });
-            chart.step(&region.unwrap_or(&regions[0]).scatter(2.0, &mut rng))
+            let region = region.unwrap_or(&regions[0]);
+            let mut start = chart.step(&region.scatter(2.0, &mut rng));
+            if update == LUpdate::MetropolisHastings {
+                // Proposition 2.1 can climb to the posterior, but not come down to it.
+                start.odds = start.odds.min(0.5 * chart.step(&region.centre).odds);
+            }
+            start
         });
         GibbsChain(Gibbs::at(&chart.prior, settings.dt, update, start, rng), &returns)
     })?;
