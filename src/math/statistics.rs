@@ -41,8 +41,8 @@ pub struct Bulk {
 impl Bulk {
     /// `None` when all values are equal.
     ///
-    /// Exact zeros (days without a trade) are left out, and where most of the rest tie, the mean
-    /// absolute deviation stands in. Long samples are judged from 32,768 evenly spaced values.
+    /// Exact zeros (days without a trade) are left out, and so are ties at the median where they
+    /// are the majority. Long samples are judged from 32,768 evenly spaced values.
     pub fn of(values: &[f64]) -> Option<Self> {
         Self::of_all(spaced(values, 1 << 15).copied().filter(|&x| x != 0.0).collect())
             .or_else(|| Self::of_all(values.to_vec()))
@@ -53,8 +53,12 @@ impl Bulk {
         for value in &mut values {
             *value = (*value - centre).abs();
         }
-        let (typical, average) = (1.4826 * median(&mut values)?, 1.2533 * mean(&values));
-        let scale = if typical > 1e-6 * average { typical } else { average };
+        let rank = 9 * (values.len() - 1) / 10;
+        let rounding = 1e-9 * *values.select_nth_unstable_by(rank, f64::total_cmp).1;
+        if median(&mut values)? <= rounding {
+            values.retain(|&deviation| deviation > rounding);
+        }
+        let scale = 1.4826 * median(&mut values)?;
         (scale > 1e-12 * centre.abs()).then_some(Self { centre, scale })
     }
 }

@@ -160,9 +160,9 @@ def _holds_numeric_dates(table: Table, column: int) -> bool:
         return False
     try:
         steps = np.diff(
-            parse_dates(cells, "ymd" if len(cells.texts[0]) == 8 else None, None).values.view(
-                np.int64
-            )
+            parse_dates(cells, "ymd" if len(cells.texts[0]) == 8 else None, None)
+            .to_numpy()
+            .view(np.int64)
         )
     except DataError:
         # Dates of this length with a fault among them must not pass for prices.
@@ -222,6 +222,8 @@ def choose_values(table: Table, columns: Columns, column: str | int | None) -> l
         and 3 * len(unknown) > 2 * len(roles)
     )
     if best < Role.UNKNOWN and not (is_panel and best > Role.CLOSE):
+        if best == Role.RETURN:
+            return sorted(chosen + [c for c in unknown if vocabulary.has_return_stem(header.field(c))])
         plain = [c for c in chosen if not vocabulary.other_words(header.field(c))]
         return plain or chosen
     if best == Role.DECOY:

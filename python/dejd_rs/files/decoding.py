@@ -26,8 +26,8 @@ _CODE_PAGES = (
     "mac_roman",
     "cp850",
 )
-#: East Asian keyboards type digits and signs in these forms.
-_FULL_WIDTH = str.maketrans("０１２３４５６７８９＋－．／：％", "0123456789+-./:%")
+#: Digits and signs as East Asian keyboards and typesetters write them.
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９＋－．／：％−", "0123456789+-./:%-")
 
 
 def decode(data: bytes, encoding: str | None) -> str:
@@ -43,7 +43,7 @@ def decode(data: bytes, encoding: str | None) -> str:
             ) from None
         text = _decode_legacy(data)
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    if not text.isascii() and re.search("[０-９]", text):
+    if not text.isascii() and re.search("[０-９−]", text):
         text = text.translate(_FULL_WIDTH)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

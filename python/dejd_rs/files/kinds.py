@@ -72,12 +72,7 @@ def infer_kind(values: Floats, name: str, has_percent_signs: bool, dt: float) ->
         raise unclear(
             f"could hold returns as fractions or in percent (a volatility of {volatility:.0%} or {volatility / 100:.1%} a year)"
         )
-    return "simple_returns" if is_return or _has_return_stem(name) else "log_returns"
-
-
-def _has_return_stem(name: str) -> bool:
-    """Database mnemonics such as vwretd and sprtrn."""
-    return name.islower() and any(stem in name for stem in ("ret", "rtn", "rtrn"))
+    return "simple_returns" if is_return or vocabulary.has_return_stem(name) else "log_returns"
 
 
 def _persistence(values: Floats) -> float:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inputs.frequency import universal
+
 Json = Any
 Array = np.ndarray[Any, Any]
 
@@ -46,12 +48,12 @@ def _encode_zone(zone: datetime.tzinfo | None) -> str | float | None:
     """An IANA name, or a fixed offset in seconds."""
     if zone is None:
         return None
+    if file := getattr(zone, "_filename", None):
+        return "dateutil/" + str(file).rpartition("zoneinfo/")[2]
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return str(name)
     if (offset := zone.utcoffset(None)) is not None:
         return offset.total_seconds()
-    if file := getattr(zone, "_filename", None):
-        return "dateutil/" + str(file).rpartition("zoneinfo/")[2]
     raise TypeError(
         f"cannot save the time zone {zone!r}; convert the index to a named zone with tz_convert"
     )
@@ -72,14 +74,14 @@ def encode_index(index: pd.Index, store: Callable[[Array], str]) -> Json:
     elif isinstance(index, pd.DatetimeIndex):
         data = {
             "type": "datetime",
-            "array": store(index.values),
+            "array": store(universal(index)),
             "zone": _encode_zone(index.tz),
             "freq": index.freqstr,
         }
     elif isinstance(index, pd.PeriodIndex):
         data = {
             "type": "period",
-            "array": store(index.to_timestamp().values),
+            "array": store(index.to_timestamp().to_numpy()),
             "freq": index.freqstr,
         }
     elif isinstance(index, pd.CategoricalIndex):

@@ -15,7 +15,7 @@ _SPACES = " \xa0\u202f\u2009'’"
 _CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₪฿₫₴¢￥]|[A-Z]{3}|USDT|zł|Kč|kr\.?|Ft|Rs\.?|Rp|Fr\.|TL|lei|руб\.?|[元円원])"
 _NUMBER = (
     (
-        r"""(?:'|=")?(?P<open>\()?(?P<sign>[-+−–])?\s?(?:(?P<lead>%)|CURRENCY)?\s*(?P<late>[-−(])?"""
+        r"""(?:'|=")?(?P<open>\()?(?P<sign>[-+–])?\s?(?:(?P<lead>%)|CURRENCY)?\s*(?P<late>[-(])?"""
         r"(?P<core>[.,]?9(?:[9.,SPACES]*9)?\.?(?:[eE][-+]?9{1,3})?)"
         r"""(?P<size>[KMBT]|\s(?:Mio|Mrd)\.?)?\s?(?:(?P<percent>%)|CURRENCY)?(?P<trail>[-)])?"?"""
     )

@@ -15,7 +15,7 @@ from .._text import count_of, label, listing, quote
 from .._types import Floats, Integers
 from ..errors import DataError, DataWarning, emit
 from ..inputs.arguments import choice
-from ..inputs.frequency import infer_dt
+from ..inputs.frequency import infer_dt, universal
 from ..inputs.quality import price_faults
 from ..results.summary import describe_data
 from .cell_types import Type
@@ -310,7 +310,7 @@ class _PriceFile:
         """Oldest first, with exact repeats left out."""
         if self.dates is None:
             return rows
-        ticks, lines = self.dates.values.view(np.int64), self.table.lines
+        ticks, lines = universal(self.dates).view(np.int64), self.table.lines
         steps = np.diff(ticks[rows])
         if (steps > 0).all():
             return rows

@@ -15,10 +15,11 @@ class Role(IntEnum):
 
     ADJUSTED = 0
     CLOSE = 1
-    PRICE = 2
-    RETURN = 3
-    UNKNOWN = 4
-    DECOY = 5
+    SETTLEMENT = 2
+    PRICE = 3
+    RETURN = 4
+    UNKNOWN = 5
+    DECOY = 6
 
 
 def _words(text: str) -> frozenset[str]:
@@ -46,6 +47,7 @@ _CLOSE = _words("""close closing closeprice clsprc clspric schluss schlusskurs s
     paatoskurssi zaver zaverecny zaro penutupan закрытие закрытия закр 收盘 收盤 終値 종가""")
 _ADJUSTED = _words("""adj adjusted adjclose bereinigt bereinigter angepasst ajuste ajustee ajustado ajustada aggiustata
     rettificata skorygowany skorygowane duzeltilmis скорр 复权 復權 调整 調整 수정""")
+_SETTLEMENT = _words("settle settlement 结算")
 _PRICE = _words("""price prices prc last settle settlement nav mid ltp zuletzt letzter kurs preis dernier cours prix ultimo
     ultima precio preco cotacao prezzo ostatnio ostatni cena laatste koers simdi fiyat senaste siste viimeisin
     terakhir цена посл курс 价格 價格 最新 净值 価格 基準価額 현재가 가격""")
@@ -177,6 +179,8 @@ def role(name: str) -> Role:
         return Role.ADJUSTED
     if _has(name, _CLOSE):
         return Role.CLOSE
+    if _has(name, _SETTLEMENT):
+        return Role.SETTLEMENT
     return Role.PRICE if _has(name, _PRICE) else Role.UNKNOWN
 
 
@@ -209,6 +213,11 @@ def says_summary(name: str) -> bool:
 
 def says_return(name: str) -> bool:
     return _has(name, _RETURN | _CHANGE)
+
+
+def has_return_stem(name: str) -> bool:
+    """Database mnemonics such as vwretd and sprtrn."""
+    return name.islower() and any(stem in name for stem in ("ret", "rtn", "rtrn"))
 
 
 def says_log(name: str) -> bool:

@@ -1,5 +1,7 @@
 """Years per observation, from dates."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -27,6 +29,11 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
         except (ValueError, TypeError):
             return None
     return None
+
+
+def universal(dates: pd.DatetimeIndex) -> np.ndarray[Any, Any]:
+    """The instants as plain datetime64 values, in UTC if they have a zone."""
+    return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
 
 
 def infer_dt(index: pd.Index) -> float:

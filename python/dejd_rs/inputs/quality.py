@@ -11,7 +11,8 @@ from ..errors import DataWarning
 
 #: No traded asset sustains a yearly volatility of 300%; returns in percent nearly always do.
 PERCENT_VOLATILITY = 3.0
-_SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7])
+#: A 3-for-2 split is left out: real jumps of that size are too common.
+_SPLIT_RATIOS = np.log([2, 3, 4, 5, 6, 7])
 #: A one-step move by this factor or more is suspect whether or not the factor is round.
 _ANY_RATIO = math.log(7.0)
 _MANY_ZEROS = 0.095

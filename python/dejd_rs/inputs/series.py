@@ -15,7 +15,7 @@ from .._types import Floats
 from ..errors import DataError, DataWarning
 from . import quality
 from .arguments import positive
-from .frequency import dates_of, infer_dt
+from .frequency import dates_of, infer_dt, universal
 
 MIN_RETURNS = 10
 MAX_RETURNS = 50_000_000
@@ -161,7 +161,7 @@ def _time_order(index: pd.Index, notes: list[Warning]) -> np.ndarray[Any, np.dty
         raise DataError(
             f"the date at position {np.argmax(dates.isna())} is missing (NaT); correct or drop it"
         )
-    ticks = dates.values.view(np.int64)
+    ticks = universal(dates)
     if (ticks[1:] > ticks[:-1]).all():
         return None
     if not dates.is_unique:

@@ -8,7 +8,7 @@ import pandas as pd
 from .. import _lib
 from ..errors import import_extra
 from ..inputs.arguments import MAX_SIZE, whole
-from ..inputs.frequency import dates_of
+from ..inputs.frequency import dates_of, universal
 from .fit import Fit
 
 
@@ -71,6 +71,4 @@ def _time_coordinate(index: pd.Index) -> tuple[Any, dict[str, str]]:
         return (
             labels if labels.dtype.kind in "fiu" else np.array([str(item) for item in index])
         ), {}
-    if dates.tz is None:
-        return dates.as_unit("ns").to_numpy(), {}
-    return dates.tz_convert(None).as_unit("ns").to_numpy(), {"time_zone": str(dates.tz)}
+    return universal(dates.as_unit("ns")), {} if dates.tz is None else {"time_zone": str(dates.tz)}
