@@ -1,41 +1,58 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(abspath $(VENV))/bin
+PIP := PATH="$(BIN):$$PATH" "$(BIN)/python" -m pip install --quiet
+# Builds in release mode and installs in place. Cargo makes this quick when nothing has changed.
+DEVELOP := $(PIP) --no-build-isolation --editable
 
 .PHONY: install demo test lint format bench compare calibrate wheel check-wheel
 
 # Dependency groups need pip 25.1.
 $(VENV)/.ready:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet "pip>=25.1" "maturin>=1.9.4,<2"
+	$(PIP) "pip>=25.1" "maturin>=1.9.4,<2"
 	touch $@
 
-# $(call develop,extras) builds in release mode and installs in place.
-develop = PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[$(1)]"
-
 install: $(VENV)/.ready
-	$(call develop,all)
-	$(BIN)/python -m pip install --quiet --group test --group lint
+	$(DEVELOP) ".[all]"
+	$(PIP) --group test --group lint
 
 demo: $(VENV)/.ready
-	$(call develop,plot$(comma)garch)
-	$(BIN)/python examples/sp500.py output
+	$(DEVELOP) ".[plot,garch]"
+	"$(BIN)/python" examples/sp500.py output
 
+# The statistical tests draw millions of samples, so they run optimised.
 test: install
-	cargo test --locked
-	$(BIN)/python -m pytest
+	cargo test --release --locked
+	"$(BIN)/python" -m pytest --numprocesses 2
 
 lint: install
 	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
-	PYO3_PYTHON=$(abspath $(BIN))/python cargo clippy --locked --all-targets --features python -- -D warnings
-	$(BIN)/ruff check
-	$(BIN)/ruff format --check
-	$(BIN)/mypy
+	PYO3_PYTHON="$(BIN)/python" cargo clippy --locked --all-targets --features python -- -D warnings
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
 
 format:
 	cargo fmt
-	$(BIN)/ruff format
-	$(BIN)/ruff check --fix
+	"$(BIN)/ruff" format
 
-comma := ,
+bench: install
+	cargo bench
+	for name in scaling detection var_backtest; do "$(BIN)/python" benches/$$name.py || exit; done
+
+# DATA is a folder with kghm.mst and simulated.txt. Without it, series like them are simulated.
+compare: install
+	$(PIP) --group peers
+	"$(BIN)/python" benches/peers.py $(DATA)
+
+calibrate: install
+	"$(BIN)/python" tools/calibrate.py 1000
+
+wheel: $(VENV)/.ready
+	rm -rf dist
+	PATH="$(BIN):$$PATH" maturin build --release --out dist
+	"$(BIN)/maturin" sdist --out dist
+
+check-wheel: wheel
+	"$(BIN)/python" tools/check_install.py --oldest dist/*.whl

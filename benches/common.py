@@ -55,10 +55,16 @@ def peak_megabytes(code: str) -> float:
 
 
 def show(title: str, rows: list[dict[str, object]]) -> None:
+    def number(value: float) -> str:
+        return f"{value:.4g}" if abs(value) < 1000 else f"{value:,.0f}"
+
     print(
-        f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format=lambda v: f'{v:,.4g}' if abs(v) < 1000 else f'{v:,.0f}')}"
+        f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format=number)}", flush=True
     )
 
 
 def machine() -> str:
-    return f"{platform.machine()}, {os.cpu_count()} cores, {_lib.instruction_set()}, Python {platform.python_version()}"
+    return (
+        f"{platform.machine()}, {os.cpu_count()} cores, {_lib.instruction_set()}, Python "
+        f"{platform.python_version()}"
+    )

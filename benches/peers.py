@@ -19,14 +19,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import TABLE_2, TABLE_3, machine, show, simulated
 
 import dejd_rs as dejd
+from common import TABLE_2, TABLE_3, machine, show, simulated
 
 DT = 1 / 252
 CORES = os.cpu_count() or 1
 NAMES = ("mu", "sigma", "lam", "p_up", "eta_up", "eta_down")
-WARM_UP, DRAWS = 300, 3000
+WARM_UP, DRAWS = 300, 2000
 Draws = Mapping[str, np.ndarray]
 #: Takes a seed, and gives the draws and the seconds they took.
 Sampler = Callable[[int], tuple[Draws, float]]
@@ -164,11 +164,12 @@ def compare(title: str, x: np.ndarray, prior: dejd.Prior) -> bool:
     import arviz as az
 
     start = dejd.sample(x, prior, seed=0).params
+    peer_runs = 3 if len(x) < 5000 else 1
     samplers = {
         "collapsed": (our_sampler(x, prior, "collapsed"), 21),
         "gibbs": (our_sampler(x, prior, "gibbs"), 3),
-        "NumPyro": (numpyro_sampler(x, prior, start), 3),
-        "nutpie": (nutpie_sampler(x, prior, start), 3 if len(x) < 5000 else 1),
+        "NumPyro": (numpyro_sampler(x, prior, start), peer_runs),
+        "nutpie": (nutpie_sampler(x, prior, start), peer_runs),
     }
     rows, means = [], {}
     for name, (sampler, repeats) in samplers.items():

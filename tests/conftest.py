@@ -2,9 +2,9 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import returns
 
 import dejd_rs as dejd
+from support import returns
 
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile(

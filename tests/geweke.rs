@@ -23,7 +23,8 @@ fn discrepancy(truth: &Prior, assumed: &Prior, update: LUpdate, count: usize) ->
         let mut rng = stream(seed);
         let start = truth.draw(DT, &mut rng).unwrap();
         let mut chain = Gibbs::new(assumed, DT, update, start, stream(!seed)).unwrap();
-        let mut simulate = |step| (0..count).map(|_| rng.sample::<Shock, _>(step).value).collect::<Vec<_>>();
+        let mut simulate =
+            |step| (0..count).map(|_| rng.sample::<Shock, _>(step).value).collect::<Vec<_>>();
         let mut x = simulate(start);
         for sweep in 0..sweeps {
             if sweep > 0 {

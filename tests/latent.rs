@@ -19,9 +19,11 @@ fn scalar_totals(x: &[f64], chances: &[[f64; 3]], step: &Step, rng: &mut Stream)
     for (&x, &[down, _, up]) in x.iter().zip(chances) {
         let (pick, mut jump) = (rng.random::<f64>(), 0.0);
         if pick < up + down {
-            let (side, sign, eta) = if pick < up { (0, 1.0, step.eta_up) } else { (1, -1.0, step.eta_down) };
+            let (side, sign, eta) =
+                if pick < up { (0, 1.0, step.eta_up) } else { (1, -1.0, step.eta_down) };
             let centre = sign * (x - step.mean) - step.sd * step.sd * eta;
-            let size = rng.sample(TruncatedNormal::new(centre, step.sd, 0.0, f64::INFINITY).unwrap());
+            let size =
+                rng.sample(TruncatedNormal::new(centre, step.sd, 0.0, f64::INFINITY).unwrap());
             totals[side] += 1.0;
             totals[2 + side] += size;
             jump = sign * size;
@@ -50,7 +52,8 @@ fn every_instruction_set_draws_the_scalar_law() {
         x[count - 1] = last;
         let chances: Vec<_> = x.iter().map(|&x| step.state_probabilities(x)).collect();
         let mut rng = stream(2);
-        let scalar: Vec<_> = (0..DRAWS).map(|_| scalar_totals(&x, &chances, &step, &mut rng)).collect();
+        let scalar: Vec<_> =
+            (0..DRAWS).map(|_| scalar_totals(&x, &chances, &step, &mut rng)).collect();
         let returns = SortedReturns::new(&x).unwrap();
         for isa in Isa::available() {
             let prior = Prior::paper(PaperPrior::III, DT);
@@ -61,7 +64,9 @@ fn every_instruction_set_draws_the_scalar_law() {
                 .map(|t| [t.jumps[0], t.jumps[1], t.sizes[0], t.sizes[1], t.mean, t.squares])
                 .collect();
             // Rounding keeps atoms of the two laws, such as "no jumps at all", on the same value.
-            let column = |rows: &[[f64; 6]], k: usize| rows.iter().map(|row| (row[k] * 1e10).round()).collect();
+            let column = |rows: &[[f64; 6]], k: usize| {
+                rows.iter().map(|row| (row[k] * 1e10).round()).collect()
+            };
             for k in 0..6 {
                 let found = two_sample(column(&scalar, k), column(&vector, k));
                 assert!(found < KS_LIMIT, "{} {params:?}, total {k}: {found}", isa.name());

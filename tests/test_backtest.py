@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from support import Z, garch_returns, ignoring, returns
 
 import dejd_rs as dejd
+from support import Z, garch_returns, ignoring, returns
 
 
 @pytest.mark.parametrize(
@@ -99,6 +99,6 @@ def test_faults_are_placed():
     halted = returns(100).where(np.arange(100) >= 20, 0)
     with (
         ignoring(),
-        pytest.raises(dejd.DataError, match="window before the return on 2015-02-02.*constant"),
+        pytest.raises(dejd.DataError, match=r"window before the return on 2015-02-02.*constant"),
     ):
         dejd.backtest(halted, window=20)

@@ -10,10 +10,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, returns, shared
 
 import dejd_rs as dejd
 from dejd_rs.cli import main
+from support import ROOT, returns, shared
 
 QUICK = "--iters 600 --seed 1"
 SUBCOMMANDS = ["fit", "simulate", "risk", "price", "backtest", "report"]
@@ -37,7 +37,10 @@ def expected_fit():
 
 def test_fit_prints_results_and_says_what_it_read(run):
     out, err = run(f"fit prices.csv {QUICK}")
-    assert err == "dejd: read column 'Close' as prices: 399 returns, 2015-01-06 to 2016-07-15, daily (252 a year), 0 rows dropped\n"
+    assert err == (
+        "dejd: read column 'Close' as prices: 399 returns, 2015-01-06 to 2016-07-15, daily "
+        "(252 a year), 0 rows dropped\n"
+    )
     table = out.split("\n\n")[1].splitlines()
     assert len(table) == 11 and len(set(map(len, table))) == 1
     assert all(f"{date:%F}" in out for date in expected_fit().jumps().index)
@@ -57,23 +60,38 @@ def keys_of(value):
 def test_json_matches_the_library_and_every_key_is_documented(run):
     fit = expected_fit()
     lines = [
-        f"fit prices.csv {QUICK} --save fit.dejd", "risk fit.dejd --level 0.95 0.99 --interval --tail upper",
+        f"fit prices.csv {QUICK} --save fit.dejd",
+        "risk fit.dejd --level 0.95 0.99 --interval --tail upper",
         "price fit.dejd --spot 100 --strike 90,110 --maturity 1/4 1 --rate -0.01 --kind put",
-        "backtest fit.dejd --window 300 --refit 50", "simulate -n 3 --seed 1", f"fit prices.csv --all {QUICK}",
+        "backtest fit.dejd --window 300 --refit 50",
+        "simulate -n 3 --seed 1",
+        f"fit prices.csv --all {QUICK}",
     ]
-    documents = fitted, risk, price, backtest, *_ = [json.loads(run(f"{line} --json").out) for line in lines]
+    documents = fitted, risk, price, backtest, *_ = [
+        json.loads(run(f"{line} --json").out) for line in lines
+    ]
     assert fitted["summary"] == fit.summary().to_dict("index")
-    assert [jump["date"] for jump in fitted["jumps"]] == [f"{date:%F}" for date in fit.jumps().index]
+    assert [jump["date"] for jump in fitted["jumps"]] == [
+        f"{date:%F}" for date in fit.jumps().index
+    ]
     assert risk["risk"][1]["es"] == fit.expected_shortfall(0.99, tail="upper")
-    assert price["options"] == fit.option_price(100, [90, 110], [[0.25], [1]], -0.01, kind="put").to_dict("records")
-    assert backtest["summary"] == dejd.backtest(fit.returns, window=300, refit=50, seed=1).summary().to_dict("index")
+    assert price["options"] == fit.option_price(
+        100, [90, 110], [[0.25], [1]], -0.01, kind="put"
+    ).to_dict("records")
+    assert backtest["summary"] == dejd.backtest(
+        fit.returns, window=300, refit=50, seed=1
+    ).summary().to_dict("index")
     manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     assert {key for key in keys_of(documents) - {"Close"} if f"`{key}`" not in manual} == set()
 
 
 def test_all_fits_a_panel_and_formulas_stay_text(run):
     names = ["=1+1", "@cmd", "dead"]
-    frame = pd.concat([np.exp(returns(200, seed=seed).cumsum()) for seed in (1, 2)] + [returns(200) * np.nan], axis=1, keys=names)
+    frame = pd.concat(
+        [np.exp(returns(200, seed=seed).cumsum()) for seed in (1, 2)] + [returns(200) * np.nan],
+        axis=1,
+        keys=names,
+    )
     frame.to_csv("panel.csv")
     out, err = run(f"fit panel.csv --all {QUICK} --csv table.csv")
     assert "skipped 'dead'" in err and "=1+1" in out
@@ -84,7 +102,10 @@ def test_simulate_feeds_fit_through_a_pipe(run, monkeypatch):
     text = run("simulate --n 2e3 --sigma 0.2 --lam 0 --seed 1").out
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
     table = pd.read_csv(io.StringIO(run(f"fit - {QUICK} --csv").out), float_precision="round_trip")
-    assert table["return"].tolist() == pd.read_csv(io.StringIO(text), float_precision="round_trip")["log_return"].tolist()
+    assert (
+        table["return"].tolist()
+        == pd.read_csv(io.StringIO(text), float_precision="round_trip")["log_return"].tolist()
+    )
 
 
 def test_report_from_a_saved_fit(run, tmp_path):
@@ -97,13 +118,25 @@ def test_report_from_a_saved_fit(run, tmp_path):
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
-        ("", 2, "COMMAND"), ("fit", 2, "FILE"), ("fit prices.csv --iters many", 2, "--iters"), ("fit prices.csv --dt 1/0", 2, "--dt"),
-        ("fit absent.csv", 1, "absent.csv: No such file"), ("fit .", 1, "directory"), ("fit prices.csv --column Price", 1, "'Close' with --column"),
-        ("fit prices.csv --iters 0", 1, "iters"), ("fit prices.csv --iters 1e12", 1, "iters"), ("fit prices.csv --l-update mh", 1, "--method gibbs"),
-        ("fit prices.csv --encoding klingon", 1, "encoding"), ("fit prices.csv --start yesterday", 1, "start"),
-        ("fit prices.csv --save prices.csv", 2, "input file"), ("fit prices.csv --report no/r.html", 2, "folder does not exist"),
-        ("fit prices.csv --json --csv", 2, "stdout"), ("risk prices.csv --level 99", 1, "level"), ("backtest prices.csv", 1, "lower window"),
-        ("price prices.csv --spot 100 --strike -5 --maturity 1", 1, "strike"), ("simulate --sigma -1", 1, "sigma"),
+        ("", 2, "COMMAND"),
+        ("fit", 2, "FILE"),
+        ("fit prices.csv --iters many", 2, "--iters"),
+        ("fit prices.csv --dt 1/0", 2, "--dt"),
+        ("fit absent.csv", 1, "absent.csv: No such file"),
+        ("fit .", 1, "directory"),
+        ("fit prices.csv --column Price", 1, "'Close' with --column"),
+        ("fit prices.csv --iters 0", 1, "iters"),
+        ("fit prices.csv --iters 1e12", 1, "iters"),
+        ("fit prices.csv --l-update mh", 1, "--method gibbs"),
+        ("fit prices.csv --encoding klingon", 1, "encoding"),
+        ("fit prices.csv --start yesterday", 1, "start"),
+        ("fit prices.csv --save prices.csv", 2, "input file"),
+        ("fit prices.csv --report no/r.html", 2, "folder does not exist"),
+        ("fit prices.csv --json --csv", 2, "stdout"),
+        ("risk prices.csv --level 99", 1, "level"),
+        ("backtest prices.csv", 1, "lower window"),
+        ("price prices.csv --spot 100 --strike -5 --maturity 1", 1, "strike"),
+        ("simulate --sigma -1", 1, "sigma"),
     ],
 )
 def test_a_mistake_is_one_line(run, line, status, message):
@@ -134,9 +167,14 @@ def test_colour_needs_a_terminal_and_respects_no_color(run, monkeypatch):
 
 def test_version_and_a_closed_pipe():
     command = [sys.executable, "-m", "dejd_rs"]
-    assert subprocess.run([*command, "--version"], capture_output=True, text=True).stdout == f"dejd {dejd.__version__}\n"
+    assert (
+        subprocess.run([*command, "--version"], capture_output=True, text=True).stdout
+        == f"dejd {dejd.__version__}\n"
+    )
     reader, writer = os.pipe()
     os.close(reader)
-    closed = subprocess.run([*command, "simulate", "--seed", "1"], stdout=writer, stderr=subprocess.PIPE)
+    closed = subprocess.run(
+        [*command, "simulate", "--seed", "1"], stdout=writer, stderr=subprocess.PIPE
+    )
     os.close(writer)
     assert (closed.returncode, closed.stderr) == (141, b"")

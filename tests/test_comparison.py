@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import DT, Z, quiet_sample, returns
 
 import dejd_rs as dejd
+from support import DT, Z, quiet_sample, returns
 
 
 @pytest.fixture(scope="module")

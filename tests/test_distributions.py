@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-from support import DT, TRUTH, Z, scipy_parts
 
 import dejd_rs as dejd
+from support import DT, TRUTH, Z, scipy_parts
 
 P_LIMIT = 1e-4
 params = st.builds(

@@ -10,10 +10,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
-from support import DT, NAMES, TRUTH, garch_returns, quiet_sample, returns
 
 import dejd_rs as dejd
 from dejd_rs.plots.densities import prior_density
+from support import DT, NAMES, TRUTH, garch_returns, quiet_sample, returns
 
 HOSTILE = '<script>document.title="owned"</script>$x^$'
 PLOTS = ["jumps", "jump_sizes", "predictive", "qq", "posterior", "trace", "ergodic", "cusum"]
@@ -60,17 +60,24 @@ def test_a_long_series_is_thinned_without_losing_its_extremes():
 def test_the_prior_curves_match_scipy(jump_free):
     grid = np.linspace(0.05, 0.95, 7)
     laws = {
-        "mu_prime": stats.t(10, 0, np.sqrt(1 / 5)), "lam": stats.chi2(10 * DT, scale=1 / DT), "p_up": stats.uniform(),
-        "eta_up": stats.gamma(1.86, scale=1 / 0.43), "mean_jump_down": stats.invgamma(1.86, scale=0.43),
+        "mu_prime": stats.t(10, 0, np.sqrt(1 / 5)),
+        "lam": stats.chi2(10 * DT, scale=1 / DT),
+        "p_up": stats.uniform(),
+        "eta_up": stats.gamma(1.86, scale=1 / 0.43),
+        "mean_jump_down": stats.invgamma(1.86, scale=0.43),
     }
     for name, law in laws.items():
         np.testing.assert_allclose(prior_density(jump_free, name, grid), law.pdf(grid), rtol=1e-6)
-    np.testing.assert_allclose(prior_density(jump_free, "sigma", grid), stats.invgamma(5).pdf(grid**2) * 2 * grid)
+    np.testing.assert_allclose(
+        prior_density(jump_free, "sigma", grid), stats.invgamma(5).pdf(grid**2) * 2 * grid
+    )
 
 
 def test_the_smile_and_the_backtest_draw_their_numbers(fit):
     curve = fit.plot_smile(strike=[90, 110], maturity=0.5).lines[0]
-    np.testing.assert_allclose(curve.get_ydata(), fit.option_price(100, [90, 110], 0.5, 0)["implied_volatility"])
+    np.testing.assert_allclose(
+        curve.get_ydata(), fit.option_price(100, [90, 110], 0.5, 0)["implied_volatility"]
+    )
     result = dejd.backtest(fit.returns, refit=500, seed=1)
     assert len(result.plot().lines[-1].get_xdata()) == result.forecasts["hit"].sum()
 
@@ -87,8 +94,15 @@ def test_the_report_leads_with_the_findings_and_stands_alone(report):
     page = re.sub(r"base64,[^\"]*", "", path.read_text(encoding="utf-8"))
     findings = page[: page.index("<figure")]
     assert "Yes, there is very strong evidence" in findings and "ModelWarning" in findings
-    assert f"{fit.returns.abs().idxmax():%F}" in findings and f"{100 * fit.value_at_risk():.2f}%" in findings
-    assert "<script" not in page and "http" not in page.replace("http-equiv", "") and not plt.get_fignums()
+    assert (
+        f"{fit.returns.abs().idxmax():%F}" in findings
+        and f"{100 * fit.value_at_risk():.2f}%" in findings
+    )
+    assert (
+        "<script" not in page
+        and "http" not in page.replace("http-equiv", "")
+        and not plt.get_fignums()
+    )
 
     scope = {"x": fit.returns}
     with pytest.warns(dejd.ModelWarning):
@@ -99,7 +113,9 @@ def test_the_report_leads_with_the_findings_and_stands_alone(report):
 def test_a_report_without_jumps_says_so(jump_free, tmp_path):
     jump_free.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "no clear evidence" in page and "No single return" in page and "no volatility smile" in page
+    assert (
+        "no clear evidence" in page and "No single return" in page and "no volatility smile" in page
+    )
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
@@ -108,11 +124,25 @@ def test_the_report_in_a_browser(report, tmp_path, width):
     probe = f"""<iframe src="{report[1].as_uri()}" width="{width}" onload="
         const page = this.contentDocument;
         document.body.textContent = [page.querySelector('h1').textContent, page.scripts.length,
-            page.documentElement.scrollWidth <= {width}, [...page.images].filter(i => i.naturalWidth).length].join('|')
+            page.documentElement.scrollWidth <= {width},
+            [...page.images].filter(i => i.naturalWidth).length].join('|')
     "></iframe>"""
     (tmp_path / "probe.html").write_text(probe)
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND", "--allow-file-access-from-files", f"--user-data-dir={tmp_path}/profile"]
-    dom = subprocess.run(["chromium", *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120).stdout
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--allow-file-access-from-files",
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    dom = subprocess.run(
+        ["chromium", *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
     assert f"Jump report: {HOSTILE}|0|true|7" in html.unescape(dom)
 
 

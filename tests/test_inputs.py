@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import ignoring, quiet_sample, returns
 
 import dejd_rs as dejd
+from support import ignoring, quiet_sample, returns
 
 X = returns(300).astype(np.float32).astype(np.float64)
 CLEAN = X.to_numpy()

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import returns
 
 import dejd_rs as dejd
+from support import returns
 
 FRAME = pd.DataFrame(
     {

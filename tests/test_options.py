@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+
+import dejd_rs as dejd
 from support import (
     DT,
     TRUTH,
@@ -18,8 +20,6 @@ from support import (
     quiet_sample,
     returns,
 )
-
-import dejd_rs as dejd
 
 
 def black_scholes(spot, strike, years, rate, sigma):

@@ -8,6 +8,8 @@ import calibrate
 import numpy as np
 import pytest
 from scipy import special, stats
+
+import dejd_rs as dejd
 from support import (
     DT,
     NAMES,
@@ -20,8 +22,6 @@ from support import (
     shared,
     sp500,
 )
-
-import dejd_rs as dejd
 
 CASES = ["kghm/III", "simulated/I", "simulated/II", "no_jumps/III", "no_jumps/I", "sp500/IV"]
 
@@ -156,6 +156,20 @@ def test_awkward_series_match_long_gibbs_runs(name, prior):
         assert abs(ours["sd"][key] - theirs["sd"][key]) < Z * np.hypot(
             sd_error(fast.draws[key]), sd_error(slow.draws[key])
         )
+
+
+@pytest.mark.parametrize("name", ["jump-free", "one 50-sd outlier"])
+def test_the_textbook_vague_prior_mixes_well(name):
+    prior = dejd.Prior(0, 0.01, *[1e-3] * 4, 1, 1, *[1e-3] * 4)
+    fast, slow = (
+        quiet_sample(awkward_series()[name], prior, seed=1, method=m)
+        for m in ("collapsed", "gibbs")
+    )
+    assert fast.summary()["ess_bulk"].min() > 0.05 * 40_000
+    shares = [(np.log(fit.draws["eta_up"]) < -100).astype(float) for fit in (fast, slow)]
+    assert abs(shares[0].mean() - shares[1].mean()) < Z * np.hypot(
+        *(np.squeeze(az.mcse(s)) for s in shares)
+    )
 
 
 @pytest.mark.parametrize("method", ["collapsed", "gibbs"])

@@ -11,9 +11,9 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, returns, shared
 
 import dejd_rs as dejd
+from support import ROOT, returns, shared
 
 DATES = pd.bdate_range("2021-01-18", periods=40)
 PRICES = (1000 * np.exp(np.random.default_rng(1).normal(0, 0.01, 40).cumsum())).round(2)
@@ -22,12 +22,21 @@ EXPECTED = np.diff(np.log(PRICES))
 
 def table(heading, row, *, before="", after="", reverse=False):
     """`row` is formatted with the date d, the close p, a decoy q and the row number i."""
-    rows = [row.format(d=d, p=p, q=p + 3 + i % 7, i=i) for i, (d, p) in enumerate(zip(DATES, PRICES, strict=True))]
-    return before + "".join(f"{line}\n" for line in [*heading.splitlines(), *rows[:: -1 if reverse else 1]]) + after
+    rows = [
+        row.format(d=d, p=p, q=p + 3 + i % 7, i=i)
+        for i, (d, p) in enumerate(zip(DATES, PRICES, strict=True))
+    ]
+    return (
+        before
+        + "".join(f"{line}\n" for line in [*heading.splitlines(), *rows[:: -1 if reverse else 1]])
+        + after
+    )
 
 
 def read(data, **options):
-    return dejd.read_returns(io.BytesIO(data.encode() if isinstance(data, str) else data), **options)
+    return dejd.read_returns(
+        io.BytesIO(data.encode() if isinstance(data, str) else data), **options
+    )
 
 
 def assert_expected(series, dates=DATES):
@@ -53,23 +62,35 @@ def manifest():
 def test_real_vendor_files(entry):
     path = shared(f"price-files/{entry['file']}")
     if "expect_error" in entry:
-        with pytest.raises(dejd.DataError, match=re.search(r"\d{4}-\d\d-\d\d|\d\d\.\d{6}", entry["expect_error"])[0]):
+        with pytest.raises(
+            dejd.DataError,
+            match=re.search(r"\d{4}-\d\d-\d\d|\d\d\.\d{6}", entry["expect_error"])[0],
+        ):
             dejd.read_returns(path)
         return
     if entry["column"] is None:
         with pytest.raises(dejd.DataError, match=r"series to choose from.*--(column|ticker)"):
             dejd.read_returns(path)
     for case in [entry, *entry.get("also", [])]:
-        options = {key: value for key, value in case.get("values_for", {}).items() if key != "ticker_column"}
+        options = {
+            key: value
+            for key, value in case.get("values_for", {}).items()
+            if key != "ticker_column"
+        }
         if "expect_warning" in case:
             with pytest.warns(dejd.DataWarning, match=case["expect_warning"].split(":")[0]):
                 x = dejd.read_returns(path, **options)
         else:
             x = dejd.read_returns(path, **options)
         assert (len(x), x.attrs["kind"]) == (case["n_returns"], entry["kind"])
-        assert [x.iloc[0], x.iloc[-1], x.sum()] == pytest.approx([case[key] for key in ("first_return", "last_return", "sum_returns")], abs=1e-10)
+        assert [x.iloc[0], x.iloc[-1], x.sum()] == pytest.approx(
+            [case[key] for key in ("first_return", "last_return", "sum_returns")], abs=1e-10
+        )
         if case["first_date"]:
-            assert [f"{x.index[end]:%F}" for end in (0, -1)] == [case["first_date"], case["last_date"]]
+            assert [f"{x.index[end]:%F}" for end in (0, -1)] == [
+                case["first_date"],
+                case["last_date"],
+            ]
             assert 1 / x.attrs["dt"] == pytest.approx(case["periods_per_year"] or 365 * 96)
 
 
@@ -85,11 +106,24 @@ LAYOUTS = {
     "no heading": table("", "{d:%F},{p}"),
     "no heading, numeric dates": table("", "{d:%Y%m%d},{p:.2f}"),
     "title only": table("", "{d:%F},{p}", before="Prices of ACME\n"),
-    "preamble and footer": table("Date,Close", "{d:%F},{p}", before="Ticker,ACME\nFrom,2021-01-18\nRows,40\n\n", after="\nAverage,1000.5\n(c) 2021 Vendor\n"),
-    "summary table first": table("Date,Close", "{d:%F},{p}", before="Date,Dividend\n2020-01-02,1\n2020-04-02,1\n\n"),
-    "second table": table("Date,Close", "{d:%F},{p}", after="\nDividends\nDate,Amount\n2021-02-01,0.5\n"),
-    "comments": table("# Date,Close", "{d:%F},{p}", before="# exported\n").replace("2021-02-01", "# February\n2021-02-01"),
-    "heading on each page": PLAIN.replace("2021-01-20", "Date,Close\n2021-01-20").replace("2021-03-01", "Page 2\nDate,Close\n2021-03-01"),
+    "preamble and footer": table(
+        "Date,Close",
+        "{d:%F},{p}",
+        before="Ticker,ACME\nFrom,2021-01-18\nRows,40\n\n",
+        after="\nAverage,1000.5\n(c) 2021 Vendor\n",
+    ),
+    "summary table first": table(
+        "Date,Close", "{d:%F},{p}", before="Date,Dividend\n2020-01-02,1\n2020-04-02,1\n\n"
+    ),
+    "second table": table(
+        "Date,Close", "{d:%F},{p}", after="\nDividends\nDate,Amount\n2021-02-01,0.5\n"
+    ),
+    "comments": table("# Date,Close", "{d:%F},{p}", before="# exported\n").replace(
+        "2021-02-01", "# February\n2021-02-01"
+    ),
+    "heading on each page": PLAIN.replace("2021-01-20", "Date,Close\n2021-01-20").replace(
+        "2021-03-01", "Page 2\nDate,Close\n2021-03-01"
+    ),
     "units row": table("Date,Close\n,USD", "{d:%F},{p}"),
     "empty row under the heading": table("Date,Open,Close\n,-,-", "{d:%F},{q},{p}"),
     "totals": table("Name,Date,Close", "ACME,{d:%Y%m%d},{p}", after="Total,808408000,40000\n"),
@@ -102,25 +136,43 @@ LAYOUTS = {
     "repeated row": PLAIN + PLAIN.splitlines()[-1],
     "old Mac line ends": PLAIN.replace("\n", "\r"),
     "space before quotes": table("Date, Close", '{d:%F}, "{p:,.2f}"'),
-    "decoys": table("Date,Prev Close,Last,Close,Close Change %,Volume", "{d:%F},{q},{q},{p},1%,{i}"),
-    "Alpha Vantage": table("timestamp,1. open,4. close,5. adjusted close,8. split coefficient", "{d:%F},{q},{q},{p},1"),
-    "Tiingo": table("date,close,adjOpen,adjClose,adjVolume,divCash", "{d:%F}T00:00:00.000Z,{q},{q},{p},5,0"),
-    "Bloomberg": table("Dates,PX_OPEN,PX_LAST,PX_VOLUME", "{d:%m/%d/%Y},{q},{p},{i}", before="Security,ACME US Equity\nPeriod,D\n\n"),
+    "decoys": table(
+        "Date,Prev Close,Last,Close,Close Change %,Volume", "{d:%F},{q},{q},{p},1%,{i}"
+    ),
+    "Alpha Vantage": table(
+        "timestamp,1. open,4. close,5. adjusted close,8. split coefficient", "{d:%F},{q},{q},{p},1"
+    ),
+    "Tiingo": table(
+        "date,close,adjOpen,adjClose,adjVolume,divCash", "{d:%F}T00:00:00.000Z,{q},{q},{p},5,0"
+    ),
+    "Bloomberg": table(
+        "Dates,PX_OPEN,PX_LAST,PX_VOLUME",
+        "{d:%m/%d/%Y},{q},{p},{i}",
+        before="Security,ACME US Equity\nPeriod,D\n\n",
+    ),
     "Nasdaq futures": table("Date,Open,Last,Settle,Open Interest", "{d:%F},{q},{q},{p},{i}"),
     "MetaTrader": table("<DATE>\t<TIME>\t<OPEN>\t<CLOSE>", "{d:%Y.%m.%d}\t00:00:00\t{q}\t{p}"),
-    "CoinGecko": table("snapped_at,price,market_cap,total_volume", "{d:%F} 00:00:00 UTC,{p},{q},{q}"),
+    "CoinGecko": table(
+        "snapped_at,price,market_cap,total_volume", "{d:%F} 00:00:00 UTC,{p},{q},{q}"
+    ),
     "year, month, day": table("Year,Month,Day,Close", "{d.year},{d.month},{d.day},{p}"),
     "German": continental(table("Datum;Vortag;Schlusskurs", "{d:%d-%m-%Y};{q:,.2f};{p:,.2f} €")),
-    "French": table("Date;Ouverture;Clôture", "{d:%d/%m/%y};{q};{p:_.2f}").replace("_", "\u202f").replace(".", ","),
+    "French": table("Date;Ouverture;Clôture", "{d:%d/%m/%y};{q};{p:_.2f}")
+    .replace("_", "\u202f")
+    .replace(".", ","),
     "Swiss": table("Datum;Kurs", "{d:%d.%m.%Y};CHF {p:_.2f}").replace("_", "'"),
     "Japanese": table("日付,始値,終値,調整後終値", "{d.year}年{d.month}月{d.day}日,{q},{q},{p}"),
     "Russian": table("Дата;Цена открытия;Цена закрытия", "{d:%d.%m.%Y};{q};{p}"),
-    "Spanish months": table("Fecha,Cierre", "{d.day} de {d:%b} de {d.year},{p}").replace("Jan", "enero").replace("Feb", "febrero"),
+    "Spanish months": table("Fecha,Cierre", "{d.day} de {d:%b} de {d.year},{p}")
+    .replace("Jan", "enero")
+    .replace("Feb", "febrero"),
     "weekday": table("Date,Close", '"{d:%A, %B %d, %Y}",${p}'),
     "two-digit year first": table("Date,Close", "{d:%y%m%d},{p}"),
     "SAS dates": table("Date,Close", "{d:%d%b%Y},{p}").upper(),
     "float dates": table("Date,Close", "{d:%Y%m%d}.0,{p:e}"),
-    "changing offset": table("Date,Close", "{d:%F} 00:00:00+11:00,{p}").replace("03-01 00:00:00+11", "03-01 00:00:00+10"),
+    "changing offset": table("Date,Close", "{d:%F} 00:00:00+11:00,{p}").replace(
+        "03-01 00:00:00+11", "03-01 00:00:00+10"
+    ),
 }
 
 
@@ -130,7 +182,14 @@ def test_layouts(name):
 
 
 @pytest.mark.parametrize(
-    "text", [table("", "{p}"), table("Close", "{p}"), continental(table("", "{p:.2f}")), table("", "{i},{p:.2f}"), table("t price", "{i} {p}")]
+    "text",
+    [
+        table("", "{p}"),
+        table("Close", "{p}"),
+        continental(table("", "{p:.2f}")),
+        table("", "{i},{p:.2f}"),
+        table("t price", "{i} {p}"),
+    ],
 )
 def test_tables_without_dates(text):
     assert_expected(series := read(text), None)
@@ -139,9 +198,22 @@ def test_tables_without_dates(text):
 
 @pytest.mark.parametrize(
     ("encoding", "heading"),
-    [(name, "Date,Open,Close") for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")]
-    + [("cp1252", "Date,Année,Clôture"), ("cp1250", "Data,Średnia,Zamknięcie"), ("cp1254", "Tarih,Ağırlık,Şimdi"), ("cp1251", "Дата,Прочее,Закрытие")]
-    + [("gbk", "日期,前收盘,收盘价"), ("cp932", "日付,始値,終値"), ("cp949", "날짜,시가,종가"), ("big5", "日期,開盤價,收盤價")],
+    [
+        (name, "Date,Open,Close")
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    ]
+    + [
+        ("cp1252", "Date,Année,Clôture"),
+        ("cp1250", "Data,Średnia,Zamknięcie"),
+        ("cp1254", "Tarih,Ağırlık,Şimdi"),
+        ("cp1251", "Дата,Прочее,Закрытие"),
+    ]
+    + [
+        ("gbk", "日期,前收盘,收盘价"),
+        ("cp932", "日付,始値,終値"),
+        ("cp949", "날짜,시가,종가"),
+        ("big5", "日期,開盤價,收盤價"),
+    ],
 )
 def test_encodings(encoding, heading):
     series = read(table(heading, "{d:%F},{q},{p}").encode(encoding))
@@ -156,7 +228,9 @@ def zipped(**members):
     return buffer.getvalue()
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped(prices=data)])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped(prices=data)]
+)
 def test_packed_files(pack):
     assert_expected(read(packed := pack(PLAIN.encode())))
     with pytest.raises(dejd.DataError, match="truncated or damaged"):
@@ -170,8 +244,10 @@ def test_workbooks_and_parquet(tmp_path):
         frame.to_excel(book, sheet_name="Data", startrow=3, startcol=1)
     assert_expected(dejd.read_returns(tmp_path / "a.xlsx"))
     with pd.ExcelWriter(tmp_path / "a.xlsx", mode="a") as book:
-        pd.concat({"ACME": frame, "ZED": frame + 9}, axis=1).swaplevel(axis=1).sort_index(axis=1).to_excel(book, sheet_name="Wide")
-    with pytest.raises(dejd.DataError, match="'Data', 'Wide'.*--sheet"):
+        pd.concat({"ACME": frame, "ZED": frame + 9}, axis=1).swaplevel(axis=1).sort_index(
+            axis=1
+        ).to_excel(book, sheet_name="Wide")
+    with pytest.raises(dejd.DataError, match=r"'Data', 'Wide'.*--sheet"):
         dejd.read_returns(tmp_path / "a.xlsx")
     assert_expected(dejd.read_returns(tmp_path / "a.xlsx", sheet="Wide", ticker="ACME"))
 
@@ -197,21 +273,30 @@ BARS = pd.date_range("2021-03-13 20:15", periods=40, freq="45min")
         ("<DATE>,<TIME>", lambda t: f"{t:%Y%m%d},{int(f'{t:%H%M%S}')}", None),
         ("", lambda t: f"{t:%Y%m%d %H%M%S}", None),
         ("Date", lambda t: t.tz_localize("UTC").tz_convert("America/New_York"), "UTC"),
-        ("Date", lambda t: t.tz_localize("UTC").tz_convert("America/New_York").strftime("%F %T %Z"), "UTC"),
+        (
+            "Date",
+            lambda t: t.tz_localize("UTC").tz_convert("America/New_York").strftime("%F %T %Z"),
+            "UTC",
+        ),
         ("Local time", lambda t: f"{t + pd.Timedelta(hours=5.5):%d.%m.%Y %T}.000 GMT+0530", "UTC"),
         ("Date", lambda t: f"{t + pd.Timedelta(hours=9):%Y%m%d %T} Asia/Tokyo", "UTC"),
     ],
 )
 def test_times_of_day(heading, spell, zone):
     rows = [f"{spell(time)},{price}" for time, price in zip(BARS, PRICES, strict=True)]
-    assert_expected(read("\n".join([f"{heading},Close"] * bool(heading) + rows)), BARS.tz_localize(zone))
+    assert_expected(
+        read("\n".join([f"{heading},Close"] * bool(heading) + rows)), BARS.tz_localize(zone)
+    )
 
 
 @pytest.mark.parametrize("order", ["{o},{h},{l},{c}", "{c},{h},{l},{o}", "{o},{c},{h},{l}"])
 @pytest.mark.parametrize("reverse", [False, True])
 def test_the_close_of_unnamed_bars(order, reverse):
     opens = np.r_[1000, PRICES[:-1] + 0.25]
-    rows = [f"{d:%F},{order.format(o=o, h=max(o, c) + 1, l=min(o, c) - 1, c=c)},77" for d, o, c in zip(DATES, opens, PRICES, strict=True)]
+    rows = [
+        f"{d:%F},{order.format(o=o, h=max(o, c) + 1, l=min(o, c) - 1, c=c)},77"
+        for d, o, c in zip(DATES, opens, PRICES, strict=True)
+    ]
     assert_expected(read("\n".join(rows[:: -1 if reverse else 1])))
 
 
@@ -219,9 +304,14 @@ def test_thousands_marks_are_decided_from_the_whole_file():
     whole = PRICES.round().astype(int)
     assert whole.min() < 1000 < whole.max()
     for row in ("{d:%F};{p:,}", "{d:%F};{p:,};0,5%"):
-        text = "\n".join(row.format(d=d, p=p).replace(",", ".", int(p >= 1000)) for d, p in zip(DATES, whole, strict=True))
+        text = "\n".join(
+            row.format(d=d, p=p).replace(",", ".", int(p >= 1000))
+            for d, p in zip(DATES, whole, strict=True)
+        )
         np.testing.assert_allclose(read(text, column=1), np.diff(np.log(whole)))
-    np.testing.assert_allclose(read("1.998\n1.999\n2\n2.001\n"), np.diff(np.log([1.998, 1.999, 2, 2.001])))
+    np.testing.assert_allclose(
+        read("1.998\n1.999\n2\n2.001\n"), np.diff(np.log([1.998, 1.999, 2, 2.001]))
+    )
 
 
 @pytest.mark.parametrize("missing", ["", ".", "null", "NaN", "#N/A", "-", "n/a", "None"])
@@ -245,7 +335,10 @@ def test_a_return_spans_a_missing_price(missing):
     ],
 )
 def test_kinds(name, spell, kind):
-    series = read(f"Date,{name}\n" + "".join(f"{d:%F},{spell(r)}\n" for d, r in zip(DATES[1:], EXPECTED, strict=True)))
+    series = read(
+        f"Date,{name}\n"
+        + "".join(f"{d:%F},{spell(r)}\n" for d, r in zip(DATES[1:], EXPECTED, strict=True))
+    )
     assert_expected(series)
     assert series.attrs["kind"] == kind
 
@@ -253,16 +346,20 @@ def test_kinds(name, spell, kind):
 def test_panels():
     wide = table("Date,ACME,LOW,NAV,ZED,A,B,C,DEAD", "{d:%F},{p},{q},{q},{q},{q},{q},{q},")
     long = table("symbol,date,close", "ACME,{d:%F},{p}\nZED,{d:%F},{q}")
-    stacked = table("Price,Close,Close,Open,Open\nTicker,ZED,ACME,ZED,ACME\nDate,,,,", "{d:%F},{q},{p},{q},{q}")
+    stacked = table(
+        "Price,Close,Close,Open,Open\nTicker,ZED,ACME,ZED,ACME\nDate,,,,", "{d:%F},{q},{p},{q},{q}"
+    )
     flat = table("Date,Open_ACME,Close_ACME,Close_ZED", "{d:%F},{q},{p},{q}")
     for text in (wide, long, stacked, flat):
         assert_expected(read(text, ticker="acme"))
-        with pytest.raises(dejd.DataError, match="ACME.*pick one with"):
+        with pytest.raises(dejd.DataError, match=r"ACME.*pick one with"):
             read(text)
-        with pytest.raises(dejd.DataError, match="no ticker 'IBM'.*ACME"):
+        with pytest.raises(dejd.DataError, match=r"no ticker 'IBM'.*ACME"):
             read(text, ticker="IBM")
     panel = dejd.read_panel(io.StringIO(wide))
-    assert list(panel) == ["ACME", "LOW", "NAV", "ZED", "A", "B", "C"] and "no values" in str(panel.errors["DEAD"])
+    assert list(panel) == ["ACME", "LOW", "NAV", "ZED", "A", "B", "C"] and "no values" in str(
+        panel.errors["DEAD"]
+    )
     assert list(dejd.read_panel(io.StringIO(long))) == ["ACME", "ZED"]
 
 
@@ -278,11 +375,20 @@ def test_start_and_end_select_returns_and_spare_faults_outside():
 def test_ambiguous_dates_are_settled_by_regularity_or_by_the_user():
     months = pd.date_range("2015", periods=40, freq="MS")
     for spelling in ("%d/%m/%Y", "%m/%d/%Y"):
-        assert_expected(read("".join(f"{d:{spelling}},{p}\n" for d, p in zip(months, PRICES, strict=True))), months)
+        assert_expected(
+            read("".join(f"{d:{spelling}},{p}\n" for d, p in zip(months, PRICES, strict=True))),
+            months,
+        )
     text = "".join(f"01/{k:02}/2021,{100 + k % 3}\n" for k in range(1, 13))
-    with pytest.raises(dejd.DataError, match=r"'01/02/2021' on line 2 is ambiguous.*2021-01-02.*2021-02-01.*--date-order"):
+    with pytest.raises(
+        dejd.DataError,
+        match=r"'01/02/2021' on line 2 is ambiguous.*2021-01-02.*2021-02-01.*--date-order",
+    ):
         read(text)
-    assert [read(text, date_order=order).attrs["dt"] for order in ("dmy", "mdy")] == [1 / 12, 1 / 365]
+    assert [read(text, date_order=order).attrs["dt"] for order in ("dmy", "mdy")] == [
+        1 / 12,
+        1 / 365,
+    ]
 
 
 FAULTS = [
@@ -309,7 +415,10 @@ FAULTS = [
     (with_line(6, '2021-01-22,"1000'), "line 6"),
     (with_line(6, "2021-01-21,1234"), "2021-01-21 is repeated.*line 5.*line 6"),
     (table("Date,Close,Volume", "{d:%F},{p},5") + "2021-03-15,10", "line 42 has 2 cells"),
-    (table("Date Open Close Volume", "{d:%F} {q} {p} 5") + "2021-03-15 1000 5\n", "line 42 has 3 cells"),
+    (
+        table("Date Open Close Volume", "{d:%F} {q} {p} 5") + "2021-03-15 1000 5\n",
+        "line 42 has 3 cells",
+    ),
     (table("Tarih;Fiyat", "{d:%d.%m%Y};{p}"), "'Tarih': '18.012021'"),
     (table("When,Close", "{d:%d~%m~%Y},{p}"), "'18~01~2021'"),
     (table("Date,Open,Prev Close", "{d:%F},{q},{p}"), "no column is a closing price.*--column"),
@@ -318,7 +427,12 @@ FAULTS = [
     (table("Date,Yield", "{d:%F},{i}.5%"), "--kind"),
     (pd.Series(np.exp(EXPECTED), name="ACME").to_csv(index=False), "prices or returns.*--kind"),
     (returns(50).rename("Close").to_csv(), "named as prices.*--kind"),
-    ((16 * pd.Series(np.random.default_rng(1).normal(0, 0.01, 500), name="X")).to_csv(index=False), "fractions or in percent"),
+    (
+        (16 * pd.Series(np.random.default_rng(1).normal(0, 0.01, 500), name="X")).to_csv(
+            index=False
+        ),
+        "fractions or in percent",
+    ),
 ]
 
 
@@ -339,6 +453,10 @@ def test_oversized_input_is_refused_before_it_is_loaded(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(3 << 30)
     bomb = bytes(100 << 20)
-    for source in (tmp_path / "huge.csv", io.BytesIO(gzip.compress(bomb)), io.BytesIO(zipped(a=bomb))):
+    for source in (
+        tmp_path / "huge.csv",
+        io.BytesIO(gzip.compress(bomb)),
+        io.BytesIO(zipped(a=bomb)),
+    ):
         with pytest.raises(dejd.DataError, match="limit of"):
             dejd.read_returns(source)

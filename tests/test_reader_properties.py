@@ -8,12 +8,23 @@ import numpy as np
 import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import dejd_rs as dejd
 from support import ignoring
 from test_reader import LAYOUTS
 
-import dejd_rs as dejd
-
-DATE_FORMATS = ["%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%b %d, %Y", "%Y/%m/%d 00:00", "%m/%d/%y", "%d %B %Y"]
+DATE_FORMATS = [
+    "%Y-%m-%d",
+    "%Y%m%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y",
+    "%d-%b-%y",
+    "%b %d, %Y",
+    "%Y/%m/%d 00:00",
+    "%m/%d/%y",
+    "%d %B %Y",
+]
 
 
 @settings(max_examples=300)
@@ -36,12 +47,32 @@ DATE_FORMATS = ["%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b
     packed=st.booleans(),
 )
 def test_any_series_in_any_convention_reads_back(
-    seed, first, count, level, decimals, marks, dressing, date_format, delimiter, heading, preamble, quoting, newline, encoding, reverse, packed
+    seed,
+    first,
+    count,
+    level,
+    decimals,
+    marks,
+    dressing,
+    date_format,
+    delimiter,
+    heading,
+    preamble,
+    quoting,
+    newline,
+    encoding,
+    reverse,
+    packed,
 ):
     dates = pd.bdate_range(first, periods=count)
-    prices = (level * np.exp(np.random.default_rng(seed).normal(0, 0.02, count).cumsum())).round(decimals)
+    prices = (level * np.exp(np.random.default_rng(seed).normal(0, 0.02, count).cumsum())).round(
+        decimals
+    )
     spelling = str.maketrans({",": marks[0], ".": marks[1]})
-    rows = [(f"{d:{date_format}}", dressing.format(f"{p:,.{decimals}f}".translate(spelling))) for d, p in zip(dates, prices, strict=True)]
+    rows = [
+        (f"{d:{date_format}}", dressing.format(f"{p:,.{decimals}f}".translate(spelling)))
+        for d, p in zip(dates, prices, strict=True)
+    ]
     text = io.StringIO()
     text.write(preamble)
     writer = csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator=newline)
@@ -63,11 +94,42 @@ def assert_result_or_data_error(data):
             assert np.isfinite(series).all() and series.index.is_monotonic_increasing
 
 
-MAGIC = st.sampled_from([b"", b"", b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"BZh", b"sep="])
-PIECES = st.sampled_from([
-    *'\n\n\n,,,;\t "-.:/%e#', "1", "23", "0.5", "-0.01", "2020", "20200102", "2020-01-02", "01/02/03", "10:30", "1600000000", "1e308", "9" * 19,
-    "Date", "Time", "Close", "Ticker", "Year", "Month", "Return", "Jan", "NaN", "Z", "+01:00", "Europe/Oslo", "Total", "é", "٣", "²",
-])
+MAGIC = st.sampled_from(
+    [b"", b"", b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"BZh", b"sep="]
+)
+PIECES = st.sampled_from(
+    [
+        *'\n\n\n,,,;\t "-.:/%e#',
+        "1",
+        "23",
+        "0.5",
+        "-0.01",
+        "2020",
+        "20200102",
+        "2020-01-02",
+        "01/02/03",
+        "10:30",
+        "1600000000",
+        "1e308",
+        "9" * 19,
+        "Date",
+        "Time",
+        "Close",
+        "Ticker",
+        "Year",
+        "Month",
+        "Return",
+        "Jan",
+        "NaN",
+        "Z",
+        "+01:00",
+        "Europe/Oslo",
+        "Total",
+        "é",
+        "٣",
+        "²",
+    ]
+)
 
 
 @settings(max_examples=300)
@@ -83,7 +145,11 @@ def test_arbitrary_pieces_of_tables(pieces):
 
 
 @settings(max_examples=500)
-@given(st.sampled_from(sorted(LAYOUTS)), st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12), PIECES), max_size=3), st.integers(0, 2500))
+@given(
+    st.sampled_from(sorted(LAYOUTS)),
+    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12), PIECES), max_size=3),
+    st.integers(0, 2500),
+)
 def test_damaged_tables(name, edits, end):
     text = LAYOUTS[name][:end]
     for position, length, piece in edits:

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from arch import arch_model
 from scipy import integrate, optimize, stats
+
+import dejd_rs as dejd
 from support import (
     DT,
     TRUTH,
@@ -18,8 +20,6 @@ from support import (
     scipy_parts,
     sp500,
 )
-
-import dejd_rs as dejd
 
 
 @pytest.fixture(scope="module")

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DT, NAMES, TRUTH, Z, garch_returns, ignoring, quiet_sample, returns
 
 import dejd_rs as dejd
+from support import DT, NAMES, TRUTH, Z, garch_returns, ignoring, quiet_sample, returns
 
 
 def test_the_auto_prior_has_no_units(fit):
@@ -235,7 +235,10 @@ print(os.wait()[1])
 
 
 def test_importing_loads_nothing_heavy_and_the_stubs_match():
-    script = "import sys, dejd_rs; print(*sys.modules); [getattr(dejd_rs, name) for name in dejd_rs.__all__]"
+    script = (
+        "import sys, dejd_rs; print(*sys.modules); [getattr(dejd_rs, name) for name in "
+        "dejd_rs.__all__]"
+    )
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()

@@ -8,9 +8,9 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, TRUTH, garch_returns, quiet_sample, returns
 
 import dejd_rs as dejd
+from support import ROOT, TRUTH, garch_returns, quiet_sample, returns
 
 DAYS = pd.bdate_range("2021-03-01", periods=40, name="day")
 INDEXES = {
@@ -26,7 +26,9 @@ INDEXES = {
     "text": pd.Index([f"=é{i}" for i in range(40)]),
     "date objects": pd.Index(DAYS.date),
     "categories": pd.CategoricalIndex(["a", "b"] * 20),
-    "levels": pd.MultiIndex.from_product([["ACME"], DAYS.tz_localize("Asia/Tokyo")], names=["ticker", None]),
+    "levels": pd.MultiIndex.from_product(
+        [["ACME"], DAYS.tz_localize("Asia/Tokyo")], names=["ticker", None]
+    ),
 }
 
 
@@ -34,9 +36,16 @@ def round_trip(fit, folder):
     fit.save(folder / "fit.dejd")
     loaded = dejd.load(folder / "fit.dejd")
     pd.testing.assert_series_equal(loaded.returns, fit.returns, check_exact=True)
-    pd.testing.assert_frame_equal(loaded.jump_probabilities(), fit.jump_probabilities(), check_exact=True)
+    pd.testing.assert_frame_equal(
+        loaded.jump_probabilities(), fit.jump_probabilities(), check_exact=True
+    )
     assert all(np.array_equal(loaded.draws[name], fit.draws[name]) for name in fit.draws)
-    assert (loaded.prior, loaded.settings, loaded.stats, repr(loaded)) == (fit.prior, fit.settings, fit.stats, repr(fit))
+    assert (loaded.prior, loaded.settings, loaded.stats, repr(loaded)) == (
+        fit.prior,
+        fit.settings,
+        fit.stats,
+        repr(fit),
+    )
     return loaded
 
 
@@ -62,11 +71,16 @@ def test_format_version_1_still_opens():
     np.testing.assert_array_equal(fit.draws["lam"], arrays["draws"][2])
     np.testing.assert_array_equal(fit.jump_probabilities()["p_down"], arrays["p_down"])
     np.testing.assert_array_equal(fit.volatility.scales, arrays["scales"])
-    assert isinstance(fit.warnings[0], dejd.ConvergenceWarning) and 0.005 < fit.value_at_risk() < 0.1
+    assert (
+        isinstance(fit.warnings[0], dejd.ConvergenceWarning) and 0.005 < fit.value_at_risk() < 0.1
+    )
 
 
 def rewritten(data, name, change):
-    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(buffer := io.BytesIO(), "w") as new:
+    with (
+        zipfile.ZipFile(io.BytesIO(data)) as old,
+        zipfile.ZipFile(buffer := io.BytesIO(), "w") as new,
+    ):
         for member in old.namelist():
             new.writestr(member, change(old.read(member)) if member == name else old.read(member))
     return buffer.getvalue()
@@ -84,9 +98,22 @@ def npy(array):
         (lambda data: data[:5000] + bytes([data[5000] ^ 1]) + data[5001:], "truncated or damaged"),
         (lambda data: b"Date,Close\n", "not a saved"),
         (lambda data: b"", "not a saved"),
-        (lambda data: rewritten(data, "fit.json", lambda text: json.dumps(json.loads(text) | {"format_version": 2})), "version 2.*upgrade"),
-        (lambda data: rewritten(data, "draws.npy", lambda _: npy(np.zeros(3))), "draws should hold"),
-        (lambda data: rewritten(data, "draws.npy", lambda _: npy(np.array([print], dtype=object))), "damaged"),
+        (
+            lambda data: rewritten(
+                data, "fit.json", lambda text: json.dumps(json.loads(text) | {"format_version": 2})
+            ),
+            "version 2.*upgrade",
+        ),
+        (
+            lambda data: rewritten(data, "draws.npy", lambda _: npy(np.zeros(3))),
+            "draws should hold",
+        ),
+        (
+            lambda data: rewritten(
+                data, "draws.npy", lambda _: npy(np.array([print], dtype=object))
+            ),
+            "damaged",
+        ),
     ],
 )
 def test_other_files_get_a_clear_error(damage, message, tmp_path):

@@ -87,7 +87,8 @@ def main() -> None:
     print(f"p-values of uniform ranks, {count:,} data sets each\n{table.round(3)}")
     limit = 0.01 / table.size
     print(
-        f"The smallest of {table.size} is {table.min().min():.2g}; the Bonferroni limit at 1% is {limit:.2g}."
+        f"The smallest of {table.size} is {table.min().min():.2g}; the Bonferroni limit at 1% is "
+        f"{limit:.2g}."
     )
     sys.exit(int(table.min().min() < limit))
 

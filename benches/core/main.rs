@@ -133,10 +133,17 @@ fn ratios() {
             );
         }
         let gibbs = |threads| move || case.fit(Method::Gibbs(LUpdate::Auto), 10_000, threads);
-        println!(
-            "Gibbs fit, n = {count}: two threads are {:.2}x one",
-            side_by_side(7, 1, gibbs(1), gibbs(2))[2]
-        );
+        let ratio = side_by_side(9, 1, gibbs(1), gibbs(2))[2];
+        println!("Gibbs fit, n = {count}: two threads are {ratio:.2}x one");
+
+        // What the machine allows: bare sweeps on two threads that share nothing.
+        let bare = || {
+            let mut sweep = case.sweeps(Isa::best());
+            (0..24_000).for_each(|_| sweep());
+        };
+        let together = || std::thread::scope(|scope| (scope.spawn(bare), bare()).1);
+        let ceiling = side_by_side(9, 1, || (0..2).for_each(|_| bare()), together)[2];
+        println!("bare sweeps, n = {count}: two threads are {ceiling:.2}x one");
     }
 }
 

@@ -76,7 +76,7 @@ def truncated_normal(
     size: int | tuple[int, ...],
     seed: int | None = None,
 ) -> Floats:
-    """Exact draws of N(mean, sd**2) between `lower` and `upper`, either of which may be infinite."""
+    """Exact draws of N(mean, sd**2) between `lower` and `upper`, which may be infinite."""
     return _draw(
         _lib.truncated_normal, {"mean": mean, "sd": sd, "lower": lower, "upper": upper}, size, seed
     )

@@ -20,7 +20,7 @@ class Prior:
         drift_mean: Mean of mu_prime, which given sigma is normal.
         drift_weight: Years of data that belief is worth: the variance is sigma**2 / drift_weight.
         precision_shape, precision_rate: The gamma law of 1 / sigma**2.
-        jump_odds_shape, jump_odds_rate: The gamma law of L = lam * dt, the odds of a jump in a step.
+        jump_odds_shape, jump_odds_rate: The gamma law of L = lam * dt, the odds of a jump.
         up_weight, down_weight: The beta law of p_up.
         eta_up_shape, eta_up_rate: The gamma law of eta_up.
         eta_down_shape, eta_down_rate: The gamma law of eta_down.

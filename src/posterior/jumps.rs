@@ -12,9 +12,9 @@ use rayon::prelude::*;
 use super::Draws;
 use crate::error::{Error, Result};
 use crate::math::simd::{Isa, kernel};
+use crate::math::statistics::{spaced, spaced_indices};
 use crate::math::sums::sum;
 use crate::model::Params;
-use crate::math::statistics::{spaced, spaced_indices};
 use crate::model::kernels::{Terms, add_jump_moments};
 
 const NODES: usize = 16;
@@ -50,10 +50,12 @@ pub fn jump_probabilities(returns: &[f64], draws: &Draws) -> Result<JumpProbabil
     if low > high || !(high - low).is_finite() {
         return Err(Error::Data("the returns must be finite, and at least one".into()));
     }
-    let [mu, sigma] = [0, 1].map(|index| sum(Isa::best(), draws.column(index)) / draws.len() as f64);
+    let [mu, sigma] =
+        [0, 1].map(|index| sum(Isa::best(), draws.column(index)) / draws.len() as f64);
     let (centre, sd) = ((mu - 0.5 * sigma * sigma) * draws.dt(), sigma * draws.dt().sqrt());
     let points = representative(draws, PIVOTS.map(|pivot| centre + pivot * sd));
-    let rough = spaced(&points, 32).map(|&(terms, _)| (terms, 1.0 / points.len().min(32) as f64)).collect();
+    let rough =
+        spaced(&points, 32).map(|&(terms, _)| (terms, 1.0 / points.len().min(32) as f64)).collect();
     let curve = Curve { points, rough, centre, sd };
     let panels = curve.cover(low, high.max(low + sd), 0);
     let starts: Vec<f64> = panels[1..].iter().map(|panel| panel.from).collect();
@@ -86,13 +88,20 @@ fn representative(draws: &Draws, pivots: [f64; 4]) -> Vec<(Terms, f64)> {
     for (row, pivot) in pivots.into_iter().enumerate() {
         chances_by_draw(isa, draws, pivot, &mut chances);
         let overall = sum(isa, &chances) / chances.len() as f64;
-        controls.iter_mut().zip(&chosen).for_each(|(control, &i)| control[row] = chances[i] - overall);
+        controls
+            .iter_mut()
+            .zip(&chosen)
+            .for_each(|(control, &i)| control[row] = chances[i] - overall);
     }
     let gap = controls.iter().sum::<Vector4<f64>>() / count;
-    let covariance = controls.iter().map(|c| (c - gap) * (c - gap).transpose()).sum::<Matrix4<f64>>() / count;
+    let covariance =
+        controls.iter().map(|c| (c - gap) * (c - gap).transpose()).sum::<Matrix4<f64>>() / count;
     // The ridge leaves alone controls that barely vary, or that repeat each other.
-    let tilt = (covariance + Matrix4::identity() * 1e-4).cholesky().map_or(Vector4::zeros(), |c| c.solve(&gap));
-    let weights: Vec<f64> = controls.iter().map(|control| (1.0 - tilt.dot(&(control - gap))).max(0.0)).collect();
+    let tilt = (covariance + Matrix4::identity() * 1e-4)
+        .cholesky()
+        .map_or(Vector4::zeros(), |c| c.solve(&gap));
+    let weights: Vec<f64> =
+        controls.iter().map(|control| (1.0 - tilt.dot(&(control - gap))).max(0.0)).collect();
     let total: f64 = weights.iter().sum();
     chosen.iter().zip(weights).map(|(&i, weight)| (draws.step(i).terms(), weight / total)).collect()
 }
@@ -154,8 +163,7 @@ impl Series {
         let mut series = [[0.0; NODES]; 3];
         for (j, u) in nodes.into_iter().enumerate() {
             for (degree, basis) in chebyshev(u).enumerate() {
-                let weight =
-                    basis * if degree == 0 { 1.0 } else { 2.0 } / NODES as f64;
+                let weight = basis * if degree == 0 { 1.0 } else { 2.0 } / NODES as f64;
                 for (series, sums) in series.iter_mut().zip(&sums) {
                     series[degree] += weight * sums[j];
                 }
@@ -220,8 +228,11 @@ mod tests {
     fn the_kernel_over_draws_matches_the_scalar_law() {
         let (dt, mut rng) = (1.0 / 252.0, stream(1));
         let prior = Prior::paper(PaperPrior::III, 0.1);
-        let rows: Vec<_> = (0..99).map(|_| prior.draw(dt, &mut rng).unwrap().per_year(dt).to_array()).collect();
-        let draws = Draws::new((0..6).flat_map(|k| rows.iter().map(move |row| row[k])).collect(), 1, dt).unwrap();
+        let rows: Vec<_> =
+            (0..99).map(|_| prior.draw(dt, &mut rng).unwrap().per_year(dt).to_array()).collect();
+        let draws =
+            Draws::new((0..6).flat_map(|k| rows.iter().map(move |row| row[k])).collect(), 1, dt)
+                .unwrap();
         for isa in Isa::available() {
             let mut chances = [0.0; 99];
             chances_by_draw(isa, &draws, -0.08, &mut chances);

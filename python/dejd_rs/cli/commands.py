@@ -107,7 +107,8 @@ def fit(arguments: Namespace) -> None:
         lines.append("thresholds: " + ", ".join(edges))
     if len(jumps) > 1:
         lines.append(
-            f"clustering: typical gap {bunching.typical_gap:.1f} steps, {bunching.expected_gap:.1f} at random, p = {bunching.p_value:.2g}"
+            f"clustering: typical gap {bunching.typical_gap:.1f} steps, "
+            f"{bunching.expected_gap:.1f} at random, p = {bunching.p_value:.2g}"
         )
     if len(jumps):
         shown = jumps[
@@ -124,7 +125,8 @@ def fit(arguments: Namespace) -> None:
 def _fit_all(arguments: Namespace) -> None:
     if arguments.save or arguments.report or arguments.ticker or arguments.threshold != 0.5:
         raise UsageError(
-            "--save, --report, --ticker and --threshold take one series, so they do not go with --all"
+            "--save, --report, --ticker and --threshold take one series, so they do not go with "
+            "--all"
         )
     panel = read_panel(arguments.file, **given(arguments, READING))
     if not panel:
@@ -210,7 +212,10 @@ def price(arguments: Namespace) -> None:
         [[years] for years in chain(*arguments.maturity)],
     )
     table = result.option_price(strike=strikes, maturity=maturities, kind=right, **market)
-    caption = f"European {right}s, {100 * arguments.interval:g}% intervals; jump risk is taken as unpriced"
+    caption = (
+        f"European {right}s, {100 * arguments.interval:g}% intervals; jump risk is taken as "
+        "unpriced"
+    )
     shown = table.drop(columns="unpriced").rename(columns={"implied_volatility": "iv"})
     document = {**_about(result), **market, "kind": right, "options": table.to_dict("records")}
     _deliver(

@@ -23,7 +23,7 @@ def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
 
 
 def check_targets(arguments: Namespace, *paths: str | None) -> None:
-    """Refuses, before any long work, outputs that cannot be written or would overwrite the input."""
+    """Refuses, before any long work, outputs that cannot be written or would replace the input."""
     source = getattr(arguments, "file", "-")
     taken = {} if source == "-" else {Path(source).expanduser().resolve(): "the input file"}
     for path in paths:
@@ -34,7 +34,8 @@ def check_targets(arguments: Namespace, *paths: str | None) -> None:
             raise UsageError(f"{path} is {taken[target]}; write to another path")
         if target.is_dir() or not target.parent.is_dir():
             raise UsageError(
-                f"cannot write {path}: {'it is a folder' if target.is_dir() else 'its folder does not exist'}"
+                f"cannot write {path}: "
+                f"{'it is a folder' if target.is_dir() else 'its folder does not exist'}"
             )
         taken[target] = "already an output"
     if getattr(arguments, "csv", None) == "-" and arguments.json:
@@ -58,7 +59,8 @@ def saved_fit(arguments: Namespace, refused: Iterable[str]) -> Fit | None:
         if name not in ("threads", "progress")
     ]:
         raise UsageError(
-            f"{arguments.file} is a saved fit, which {', '.join(flags)} cannot change; start from the price file"
+            f"{arguments.file} is a saved fit, which {', '.join(flags)} cannot change; start from "
+            "the price file"
         )
     fit = load(arguments.file)
     tell(f"read a saved fit: {describe_data(fit._index, fit.dt)}")

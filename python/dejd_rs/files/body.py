@@ -20,9 +20,13 @@ class Body:
     def rows(self, start: int) -> tuple[Integers, int | None]:
         """The rows of data from `start` on, and the line of the next table if there is one."""
         layout = self.layout
-        keys = Cells.of("", self.grid.column(layout.key, start, len(self.grid)), layout.lines[start:])
+        keys = Cells.of(
+            "", self.grid.column(layout.key, start, len(self.grid)), layout.lines[start:]
+        )
         has_key = np.zeros(len(self.grid), dtype=bool)
-        has_key[start:] = np.array([type_of_shape(s).is_value for s in keys.shapes], bool)[keys.codes]
+        has_key[start:] = np.array([type_of_shape(s).is_value for s in keys.shapes], bool)[
+            keys.codes
+        ]
         keep = layout.widths > 0
         keep[:start] = False
         data = np.flatnonzero(has_key)
@@ -32,11 +36,17 @@ class Body:
             keep[data[-1]], data = False, data[:-1]
 
         odd = np.flatnonzero(keep & ~has_key)
-        for place, group in groupby(zip(np.searchsorted(data, odd), odd.tolist(), strict=True), lambda pair: pair[0]):
+        for place, group in groupby(
+            zip(np.searchsorted(data, odd), odd.tolist(), strict=True), lambda pair: pair[0]
+        ):
             rows = [row for _, row in group if not self._is_data_without_key(row)]
             if place in (0, len(data)):
                 # Units above the data and notes below may say anything but a damaged row.
-                faults = [row for row in rows if self._is_damaged(row) or (place == 0 and self._has_values(row))]
+                faults = [
+                    row
+                    for row in rows
+                    if self._is_damaged(row) or (place == 0 and self._has_values(row))
+                ]
             elif rows and self._starts_table(rows, data[place - 1], data[place]):
                 return np.flatnonzero(keep[: rows[0]]), int(layout.lines[rows[0]])
             else:
@@ -49,7 +59,9 @@ class Body:
 
     def _is_summary(self, row: int, above: int) -> bool:
         """A row of totals, where a spreadsheet has summed even the dates."""
-        return any(says_summary(cell) and cell not in self.grid.row(above) for cell in self.grid.row(row))
+        return any(
+            says_summary(cell) and cell not in self.grid.row(above) for cell in self.grid.row(row)
+        )
 
     def _is_data_without_key(self, row: int) -> bool:
         kinds = self.layout.typed_cells(row).values()
@@ -61,7 +73,11 @@ class Body:
         """A comment, a rule, nothing but missing values, or the heading again."""
         cells = self.grid.row(row)
         present = "".join(cell for cell in cells if type_of(cell) != Type.MISSING)
-        return cells in self.heading or cells[0].startswith(("#", "//")) or not any(map(str.isalnum, present))
+        return (
+            cells in self.heading
+            or cells[0].startswith(("#", "//"))
+            or not any(map(str.isalnum, present))
+        )
 
     def _has_values(self, row: int) -> bool:
         return len(self.layout.typed) == 1 or Type.NUMBER in self.layout.row_types(row)

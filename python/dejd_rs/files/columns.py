@@ -223,14 +223,17 @@ def choose_values(table: Table, columns: Columns, column: str | int | None) -> l
     )
     if best < Role.UNKNOWN and not (is_panel and best > Role.CLOSE):
         if best == Role.RETURN:
-            return sorted(chosen + [c for c in unknown if vocabulary.has_return_stem(header.field(c))])
+            return sorted(
+                chosen + [c for c in unknown if vocabulary.has_return_stem(header.field(c))]
+            )
         plain = [c for c in chosen if not vocabulary.other_words(header.field(c))]
         return plain or chosen
     if best == Role.DECOY:
         if len(chosen) == 1 and vocabulary.says_return(header.field(chosen[0])):
             return chosen
         raise DataError(
-            f"no column is a closing price; choose from {listing(map(header.label, roles))} with column= (--column)"
+            f"no column is a closing price; choose from {listing(map(header.label, roles))} with "
+            "column= (--column)"
         )
     if len(unknown) == 1:
         return unknown
@@ -258,14 +261,16 @@ def _named(table: Table, columns: Columns, column: str | int) -> list[int]:
         if found:
             if found[0] in columns.date and len(found) == 1:
                 raise DataError(
-                    f"column {quote(column)} holds the dates; choose from {listing(map(header.label, columns.values))}"
+                    f"column {quote(column)} holds the dates; choose from "
+                    f"{listing(map(header.label, columns.values))}"
                 )
             return [c for c in found if c not in columns.date]
     if owned := [c for c in columns.values if header.ticker(c) == wanted]:
         return choose_values(table, Columns(columns.date, columns.ticker, owned), None)
     choices = dict.fromkeys(map(header.label, columns.values))
     raise DataError(
-        f"there is no column {quote(column)}; choose from {listing(choices, 50)} with column= (--column)"
+        f"there is no column {quote(column)}; choose from {listing(choices, 50)} with column= "
+        "(--column)"
     )
 
 

@@ -54,7 +54,8 @@ def infer_kind(values: Floats, name: str, has_percent_signs: bool, dt: float) ->
         )
         if near_one or is_return or vocabulary.says_log(name):
             raise unclear(
-                "could hold prices or returns: its name or its level suggests returns, but not its signs (gross returns need 1 subtracted)"
+                "could hold prices or returns: its name or its level suggests returns, but not its "
+                "signs (gross returns need 1 subtracted)"
             )
         return "prices"
 
@@ -70,7 +71,8 @@ def infer_kind(values: Floats, name: str, has_percent_signs: bool, dt: float) ->
         return "percent_returns"
     if volatility > _UNCLEAR_VOLATILITY or vocabulary.says_percent(name):
         raise unclear(
-            f"could hold returns as fractions or in percent (a volatility of {volatility:.0%} or {volatility / 100:.1%} a year)"
+            f"could hold returns as fractions or in percent (a volatility of {volatility:.0%} or "
+            f"{volatility / 100:.1%} a year)"
         )
     return "simple_returns" if is_return or vocabulary.has_return_stem(name) else "log_returns"
 
@@ -93,7 +95,8 @@ def log_returns(values: Floats, kind: str, locate: Callable[[int], str]) -> Floa
         value, where = values[impossible[0]], locate(int(impossible[0]))
         if kind != "prices":
             raise DataError(
-                f"the return {value:g} {where} is a loss of 100% or more; check it, or set kind= (--kind)"
+                f"the return {value:g} {where} is a loss of 100% or more; check it, or set kind= "
+                "(--kind)"
             )
         what = "a zero price" if value == 0 else f"the non-positive price {value:g}"
         remedy = (

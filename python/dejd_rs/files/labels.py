@@ -27,7 +27,8 @@ def encode_label(label: object) -> Json:
     if isinstance(label, datetime.date):
         return {"date": label.isoformat()}
     raise TypeError(
-        f"cannot save the label {label!r} of type {type(label).__name__}; convert it to text or a date"
+        f"cannot save the label {label!r} of type {type(label).__name__}; convert it to text or a "
+        "date"
     )
 
 

@@ -43,7 +43,9 @@ class Layout:
         self.types = [_commonest(sample, column) for column in columns]
         self.typed = [column for column in columns if self.types[column].is_value]
         if not self.typed:
-            raise DataError(f"there are no rows of numbers; the file ends with {self.show(filled[-1])}")
+            raise DataError(
+                f"there are no rows of numbers; the file ends with {self.show(filled[-1])}"
+            )
         self.key = next((c for c in self.typed if self.types[c] == Type.DATE), self.typed[0])
 
     def show(self, row: int) -> str:
@@ -73,7 +75,9 @@ class Layout:
         """The start of the first long run of data. Short ones belong to a preamble."""
         runs = [list(rows) for is_data, rows in groupby(self._head, self._is_data) if is_data]
         if not runs:
-            raise DataError(f"no table starts in the first {len(self._head)} lines; delete the text above it")
+            raise DataError(
+                f"no table starts in the first {len(self._head)} lines; delete the text above it"
+            )
         enough = min(10, max(map(len, runs)))
         return next(run[0] for run in runs if len(run) >= enough)
 

@@ -12,7 +12,10 @@ from .shapes import LONGEST, Cells
 from .vocabulary import MISSING
 
 _SPACES = " \xa0\u202f\u2009'’"
-_CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₪฿₫₴¢￥]|[A-Z]{3}|USDT|zł|Kč|kr\.?|Ft|Rs\.?|Rp|Fr\.|TL|lei|руб\.?|[元円원])"
+_CURRENCY = (
+    r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₪฿₫₴¢￥]|[A-Z]{3}|USDT"
+    r"|zł|Kč|kr\.?|Ft|Rs\.?|Rp|Fr\.|TL|lei|руб\.?|[元円원])"
+)
 _NUMBER = (
     (
         r"""(?:'|=")?(?P<open>\()?(?P<sign>[-+–])?\s?(?:(?P<lead>%)|CURRENCY)?\s*(?P<late>[-(])?"""
@@ -94,7 +97,8 @@ def parse_numbers(
     if len(proofs) > 1:
         raise cells.error(
             proofs[","],
-            f"has a decimal comma, but {cells.mention(proofs['.'])} has a decimal point; use one throughout",
+            f"has a decimal comma, but {cells.mention(proofs['.'])} has a decimal point; use one "
+            "throughout",
         )
     marks = {decimal} if decimal else set(proofs)
     if not marks and not any("." in shape or "," in shape for shape in known):

@@ -29,7 +29,7 @@ from .table import find_table
 
 
 class Panel(dict[str, "pd.Series[float]"]):
-    """Log returns by name, ready for `sample_many`. `errors` holds the series that could not be read."""
+    """Log returns by name, ready for `sample_many`. `errors` holds the unreadable series."""
 
     def __init__(self) -> None:
         self.errors: dict[str, DataError] = {}
@@ -187,7 +187,8 @@ def _ambiguity(selections: list[_Selection], column: object) -> DataError:
     else:
         choices, flag = [s.field for s in selections], "column= (--column)"
     return DataError(
-        f"there are {len(choices)} series to choose from: {listing(choices, 50)}; pick one with {flag}, "
+        f"there are {len(choices)} series to choose from: {listing(choices, 50)}; pick one with "
+        f"{flag}, "
         "or take them all with read_panel (dejd fit --all)"
     )
 
@@ -319,7 +320,8 @@ class _PriceFile:
             row = rows[against[0] + 1]
             notes.append(
                 DataWarning(
-                    f"the dates are out of order at {label(self.dates[row])} (line {lines[row]}), so the rows were sorted; "
+                    f"the dates are out of order at {label(self.dates[row])} (line {lines[row]}), "
+                    "so the rows were sorted; "
                     "check that no date is mistyped"
                 )
             )
@@ -328,7 +330,8 @@ class _PriceFile:
         if (clashes := np.flatnonzero(repeated & (values[rows[1:]] != values[rows[:-1]]))).size:
             first, second = rows[clashes[0] : clashes[0] + 2]
             raise DataError(
-                f"the date {label(self.dates[first])} is repeated with different values, {values[first]:g} on line "
+                f"the date {label(self.dates[first])} is repeated with different values, "
+                f"{values[first]:g} on line "
                 f"{lines[first]} and {values[second]:g} on line {lines[second]}; keep one"
             )
         return np.delete(rows, np.flatnonzero(repeated) + 1)
@@ -348,7 +351,8 @@ class _PriceFile:
         )
         if first >= stop:
             raise DataError(
-                f"no dates lie between start and end; the series runs from {label(dates[0])} to {label(dates[-1])}"
+                f"no dates lie between start and end; the series runs from {label(dates[0])} to "
+                f"{label(dates[-1])}"
             )
         # The first return needs the price before it.
         if kind == "prices" and first and values[rows[first - 1]] > 0:

@@ -65,7 +65,8 @@ def read_document(source: Source, encoding: str | None, sheet: str | None) -> Do
                 raise DataError("this is a saved fit, not a price file; open it with dejd_rs.load")
             if len(members) != 1:
                 raise DataError(
-                    f"the archive holds {listing(names)}; unpack the one to read, or save it as CSV or xlsx"
+                    f"the archive holds {listing(names)}; unpack the one to read, or save it as "
+                    "CSV or xlsx"
                 )
             data = archive.read(members[0])
     if sheet is not None:
@@ -107,7 +108,8 @@ def _unpacked_limit(packed: int) -> int:
 def _check_size(size: int, limit: int) -> None:
     if size > limit:
         raise DataError(
-            f"the data are larger than the limit of {limit >> 20:,} MiB (2 GiB in all, and {MAX_PACKING} times "
+            f"the data are larger than the limit of {limit >> 20:,} MiB (2 GiB in all, and "
+            f"{MAX_PACKING} times "
             "the packed size); keep only the columns and rows that you need"
         )
 

@@ -94,7 +94,8 @@ def load(path: FilePath) -> Fit:
                     f"{quote(path)} is not a saved dejd_rs fit; for a price file use read_returns"
                 ) from None
             raise DataError(
-                f"{quote(path)} is a truncated or damaged fit ({type(error).__name__}: {error}); save it again"
+                f"{quote(path)} is a truncated or damaged fit ({type(error).__name__}: {error}); "
+                "save it again"
             ) from None
 
 
@@ -106,7 +107,8 @@ def _read(archive: zipfile.ZipFile, file_size: int) -> Fit:
         raise DataError("is not a saved dejd_rs fit")
     if (version := manifest["format_version"]) != FORMAT_VERSION:
         raise DataError(
-            f"has format version {version}, from a newer release; this one reads version {FORMAT_VERSION}: upgrade dejd_rs"
+            f"has format version {version}, from a newer release; this one reads version "
+            f"{FORMAT_VERSION}: upgrade dejd_rs"
         )
 
     def fetch(name: str) -> Array:

@@ -42,66 +42,95 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+", plain))
 
 
-_CLOSE = _words("""close closing closeprice clsprc clspric schluss schlusskurs schlusspreis cloture fermeture cierre fechamento
-    chiusura zamkniecie zamkniecia slot slotkoers kapanis stangning stangningskurs slutkurs sluttkurs lukkekurs
-    paatoskurssi zaver zaverecny zaro penutupan закрытие закрытия закр 收盘 收盤 終値 종가""")
-_ADJUSTED = _words("""adj adjusted adjclose bereinigt bereinigter angepasst ajuste ajustee ajustado ajustada aggiustata
-    rettificata skorygowany skorygowane duzeltilmis скорр 复权 復權 调整 調整 수정""")
+_CLOSE = _words("""
+    close closing closeprice clsprc clspric schluss schlusskurs schlusspreis cloture fermeture
+    cierre fechamento chiusura zamkniecie zamkniecia slot slotkoers kapanis stangning
+    stangningskurs slutkurs sluttkurs lukkekurs paatoskurssi zaver zaverecny zaro penutupan
+    закрытие закрытия закр 收盘 收盤 終値 종가
+""")
+_ADJUSTED = _words("""
+    adj adjusted adjclose bereinigt bereinigter angepasst ajuste ajustee ajustado ajustada
+    aggiustata rettificata skorygowany skorygowane duzeltilmis скорр 复权 復權 调整 調整 수정
+""")
 _SETTLEMENT = _words("settle settlement 结算")
-_PRICE = _words("""price prices prc last settle settlement nav mid ltp zuletzt letzter kurs preis dernier cours prix ultimo
-    ultima precio preco cotacao prezzo ostatnio ostatni cena laatste koers simdi fiyat senaste siste viimeisin
-    terakhir цена посл курс 价格 價格 最新 净值 価格 基準価額 현재가 가격""")
-_RETURN = _words("""return returns ret rets rtn logret logreturn logreturns lret rendite rendement rendimiento retorno
-    rendimento zwrot zwrotu getiri доходность 收益率 報酬率 収益率 수익률""")
+_PRICE = _words("""
+    price prices prc last settle settlement nav mid ltp zuletzt letzter kurs preis dernier cours
+    prix ultimo ultima precio preco cotacao prezzo ostatnio ostatni cena laatste koers simdi fiyat
+    senaste siste viimeisin terakhir цена посл курс 价格 價格 最新 净值 価格 基準価額 현재가 가격
+""")
+_RETURN = _words("""
+    return returns ret rets rtn logret logreturn logreturns lret rendite rendement rendimiento
+    retorno rendimento zwrot zwrotu getiri доходность 收益率 報酬率 収益率 수익률
+""")
 _LOG = _words("log ln logret logreturn logreturns lret logarithmic continuous 对数 対数")
 _PERCENT = _words("percent pct percentage prozent")
 _CHANGE = _words(
-    "change chg var variation variacion variacao variazione veranderung zmiana fark изм 涨跌 漲跌 前日比 등락 대비"
+    "change chg var variation variacion variacao variazione veranderung zmiana fark изм 涨跌 漲跌 "
+    "前日比 "
+    "등락 대비"
 )
-_VOLUME = _words(
-    """volume vol turnover volumen umsatz wolumen obrot hacim quantity qty trades объем 成交 出来高 거래량"""
-)
+_VOLUME = _words("""
+    volume vol turnover volumen umsatz wolumen obrot hacim quantity qty trades объем 成交 出来高
+    거래량
+""")
 _DECOY = (
     _CHANGE
     | _VOLUME
-    | _words("""prev previous prior pre preclose prevclose yesterday lag vortag vortages veille precedent
-    precedente anterior poprzedni poprzednie odniesienia onceki vorige пред open opening high low max min bid ask offer average avg vwap
-    eroffnung eroffn eroffnungskurs erster hoch tief hochstkurs tiefstkurs ouverture ouv haut bas apertura abertura maximo minimo maxima minima
-    massimo otwarcie otwarcia najwyzszy najnizszy maksymalny minimalny acilis yuksek dusuk hoog laag откр открытие макс мин
-    dividend dividends split splits factor coefficient interest openint oi cap shares count time target strike
-    flag per 前收 昨收 前日 전일 开盘 開盤 最高 最低 始値 高値 安値 시가 고가 저가 因子""")
+    | _words("""
+    prev previous prior pre preclose prevclose yesterday lag vortag vortages veille precedent
+    precedente anterior poprzedni poprzednie odniesienia onceki vorige пред open opening high low
+    max min bid ask offer average avg vwap eroffnung eroffn eroffnungskurs erster hoch tief
+    hochstkurs tiefstkurs ouverture ouv haut bas apertura abertura maximo minimo maxima minima
+    massimo otwarcie otwarcia najwyzszy najnizszy maksymalny minimalny acilis yuksek dusuk hoog
+    laag откр открытие макс мин dividend dividends split splits factor coefficient interest
+    openint oi cap shares count time target strike flag per 前收 昨收 前日 전일 开盘 開盤 最高
+    最低 始値 高値 安値 시가 고가 저가 因子
+""")
 )
-_DATE = _words("""date dates datetime timestamp time day month year week period dt dtyyyymmdd yyyymmdd yyyymm caldt datadate
-    tradedate unix epoch datum data fecha dia tarih tanggal dato paiva jour zeit tag monat jahr дата 日期 时间 時間 日付 年月日 날짜 일자""")
+_DATE = _words("""
+    date dates datetime timestamp time day month year week period dt dtyyyymmdd yyyymmdd yyyymm
+    caldt datadate tradedate unix epoch datum data fecha dia tarih tanggal dato paiva jour zeit
+    tag monat jahr дата 日期 时间 時間 日付 年月日 날짜 일자
+""")
 _TIME = _words("time zeit uhrzeit heure hora ora czas godzina saat tijd время 时间 時間 時刻 시간")
-_TICKER = _words("""ticker tickers symbol symbols tic ric isin cusip permno secid code instrument security asset stock
-    name pair symbole simbolo codigo walor nazwa тикер 代码 代碼 コード 銘柄 종목""")
+_TICKER = _words("""
+    ticker tickers symbol symbols tic ric isin cusip permno secid code instrument security asset
+    stock name pair symbole simbolo codigo walor nazwa тикер 代码 代碼 コード 銘柄 종목
+""")
 
 _SUMMARY = _words("total totals sum summe gesamt suma razem totale итого average mean 合计 合計")
 
 _MONTH_NAMES = """
-    january jan januar janner janvier janv enero ene janeiro gennaio gen januari styczen stycznia sty ocak oca январь января янв
-    february feb februar fevrier fevr fev febrero fevereiro febbraio februari luty lutego lut subat sub февраль февраля фев февр
-    march mar marz mrz maerz mars marzo marco maart mrt marzec marca mart март марта мар
-    april apr avril avr abril abr aprile kwiecien kwietnia kwi nisan nis апрель апреля апр
-    may mai mayo maio maggio mag mei maj maja mayis май мая
-    june jun juni juin junio junho giugno giu czerwiec czerwca cze haziran haz июнь июня июн
-    july jul juli juillet juil julio julho luglio lug lipiec lipca lip temmuz tem июль июля июл
-    august aug aout agosto ago augustus augusti sierpien sierpnia sie agustos agu август августа авг
-    september sep sept septembre septiembre setembro set settembre wrzesien wrzesnia wrz eylul eyl сентябрь сентября сен сент
-    october oct oktober okt octobre octubre outubro out ottobre ott pazdziernik pazdziernika paz ekim eki октябрь октября окт
-    november nov novembre noviembre novembro listopad listopada lis kasim kas ноябрь ноября ноя нояб
-    december dec dezember dez decembre diciembre dic dezembro dicembre grudzien grudnia gru aralik ara декабрь декабря дек
+    january jan januar janner janvier janv enero ene janeiro gennaio gen januari styczen stycznia
+    sty ocak oca январь января янв;
+    february feb februar fevrier fevr fev febrero fevereiro febbraio februari luty lutego lut
+    subat sub февраль февраля фев февр;
+    march mar marz mrz maerz mars marzo marco maart mrt marzec marca mart март марта мар;
+    april apr avril avr abril abr aprile kwiecien kwietnia kwi nisan nis апрель апреля апр;
+    may mai mayo maio maggio mag mei maj maja mayis май мая;
+    june jun juni juin junio junho giugno giu czerwiec czerwca cze haziran haz июнь июня июн;
+    july jul juli juillet juil julio julho luglio lug lipiec lipca lip temmuz tem июль июля июл;
+    august aug aout agosto ago augustus augusti sierpien sierpnia sie agustos agu август августа
+    авг;
+    september sep sept septembre septiembre setembro set settembre wrzesien wrzesnia wrz eylul eyl
+    сентябрь сентября сен сент;
+    october oct oktober okt octobre octubre outubro out ottobre ott pazdziernik pazdziernika paz
+    ekim eki октябрь октября окт;
+    november nov novembre noviembre novembro listopad listopada lis kasim kas ноябрь ноября ноя
+    нояб;
+    december dec dezember dez decembre diciembre dic dezembro dicembre grudzien grudnia gru aralik
+    ara декабрь декабря дек
 """
 MONTHS = {
-    word: month
-    for month, line in enumerate(_MONTH_NAMES.strip().splitlines(), 1)
-    for word in words(line)
+    word: month for month, line in enumerate(_MONTH_NAMES.split(";"), 1) for word in words(line)
 }
 #: Words in a date that carry no information.
-DATE_FILLERS = _words("""monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu thur thurs fri sat sun
-    montag dienstag mittwoch donnerstag freitag samstag sonntag mo di mi do fr sa so lundi mardi mercredi jeudi vendredi
-    samedi dimanche st nd rd th er of de del at m r г 年 月 日 년 월 일""")
+DATE_FILLERS = _words("""
+    monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu thur thurs fri
+    sat sun montag dienstag mittwoch donnerstag freitag samstag sonntag mo di mi do fr sa so lundi
+    mardi mercredi jeudi vendredi samedi dimanche st nd rd th er of de del at m r г 年 月 日 년 월
+    일
+""")
 MISSING = frozenset(
     [
         "",

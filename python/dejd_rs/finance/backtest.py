@@ -84,7 +84,10 @@ class Backtest:
         return cast("Axes", plots("finance").backtest(self, ax))
 
     def __repr__(self) -> str:
-        return f"Backtest of the {100 * self.level:g}% VaR, {self.tail} tail, seed {self.seed}\n{text_table(self.summary())}"
+        return (
+            f"Backtest of the {100 * self.level:g}% VaR, {self.tail} tail, seed "
+            f"{self.seed}\n{text_table(self.summary())}"
+        )
 
 
 def backtest(
@@ -124,7 +127,8 @@ def backtest(
     count = len(returns.values)
     if count <= window:
         raise DataError(
-            f"x has {count:,} returns, which leaves none to forecast after window={window:,}; lower window"
+            f"x has {count:,} returns, which leaves none to forecast after window={window:,}; "
+            "lower window"
         )
     if isinstance(volatility, str):
         given = (
@@ -240,7 +244,8 @@ class _Runner:
 
     def _located(self, error: Exception, span: _Span) -> Exception:
         return type(error)(
-            f"in the window before the return {place(self.returns.index, span.ahead.start)}: {error}"
+            f"in the window before the return {place(self.returns.index, span.ahead.start)}: "
+            f"{error}"
         )
 
     def notes(self) -> list[Warning]:
@@ -255,7 +260,8 @@ class _Runner:
         ]
         return [
             category(
-                f"{fault} in {count_of(len(starts), 'window')}, first {place(self.returns.index, starts[0])}; {remedy}"
+                f"{fault} in {count_of(len(starts), 'window')}, first "
+                f"{place(self.returns.index, starts[0])}; {remedy}"
             )
             for category, starts, fault, remedy in troubles
             if starts

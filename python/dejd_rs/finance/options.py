@@ -40,7 +40,8 @@ class _Contracts:
                 f"{name} {a.shape}" for name, a in zip(_TERMS, arrays, strict=True) if a.ndim
             )
             raise ValueError(
-                f"the shapes {shapes} do not broadcast; for every pairing, pass maturity as a column, [[0.25], [1.0]]"
+                f"the shapes {shapes} do not broadcast; for every pairing, pass maturity as a "
+                "column, [[0.25], [1.0]]"
             ) from None
         whole("the number of options", math.prod(self.shape), 1, _MAX_CONTRACTS)
         self.terms = (
@@ -84,7 +85,7 @@ def option_greeks(
     dividend: ArrayLike = 0.0,
     kind: str = "call",
 ) -> pd.DataFrame:
-    """`option_price` as a table, with implied volatility, delta, gamma and vega (per unit of sigma)."""
+    """`option_price` as a table, with implied volatility, delta, gamma and vega."""
     contracts = _Contracts((spot, strike, maturity, rate, dividend), kind)
     return contracts.table(_lib.quotes(values_of(params), contracts.rows), _QUOTE)
 

@@ -26,7 +26,8 @@ def convergence(fit: Fit) -> list[Warning]:
     if settings.l_update == "mh" and lowest < MIN_ACCEPTANCE["mh"]:
         notes.append(
             ConvergenceWarning(
-                f"a chain is stuck: l_update='mh' accepted only {lowest:.1%} of its proposals, so lam is "
+                f"a chain is stuck: l_update='mh' accepted only {lowest:.1%} of its proposals, so "
+                "lam is "
                 "unreliable whatever R-hat says; use l_update='auto'"
             )
         )
@@ -40,7 +41,8 @@ def convergence(fit: Fit) -> list[Warning]:
     if fit.stats.fallback_share > 0.01:
         notes.append(
             ConvergenceWarning(
-                f"l_update='rejection' failed in {fit.stats.fallback_share:.0%} of sweeps, where the exact update "
+                f"l_update='rejection' failed in {fit.stats.fallback_share:.0%} of sweeps, where "
+                "the exact update "
                 "stood in; the posterior is right, but l_update='auto' is quicker"
             )
         )
@@ -72,8 +74,10 @@ def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
     if step_sd < 0.25 * robust_sd:
         notes.append(
             ModelWarning(
-                f"sigma has collapsed to {step_sd / robust_sd:.1%} of the returns' own spread, and jumps stand in "
-                "for ordinary moves; zero or tied returns do this: drop them, or use a lower frequency"
+                f"sigma has collapsed to {step_sd / robust_sd:.1%} of the returns' own spread, and "
+                "jumps stand in "
+                "for ordinary moves; zero or tied returns do this: drop them, or use a lower "
+                "frequency"
             )
         )
     elif step_sd > 1.5 * robust_sd and step_sd > 1.5 * (
@@ -81,7 +85,8 @@ def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
     ):
         notes.append(
             ModelWarning(
-                f"the prior holds sigma at {step_sd / sd:.1f} times the returns' own volatility, which hides jumps; "
+                f"the prior holds sigma at {step_sd / sd:.1f} times the returns' own volatility, "
+                "which hides jumps; "
                 "use prior='auto', or check the prior's units"
             )
         )
@@ -103,7 +108,8 @@ def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
         if statistic > _CLEAR_CLUSTERING:
             notes.append(
                 ModelWarning(
-                    f"the jumps cluster in time: their typical gap is {gap:.1f} steps, against {expected:.1f} "
+                    f"the jumps cluster in time: their typical gap is {gap:.1f} steps, against "
+                    f"{expected:.1f} "
                     f"at random; {_TRY_GARCH}"
                 )
             )

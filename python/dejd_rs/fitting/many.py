@@ -129,7 +129,8 @@ def sample_many(
     prior, threads, series = check_choice(prior), thread_count(threads), _by_name(data, "data")
     if (total := len(series) * settings.chains * settings.iters) > MAX_TOTAL_DRAWS:
         raise ValueError(
-            f"series × chains × iters must be at most {MAX_TOTAL_DRAWS:,}, got {total:,}; lower iters"
+            f"series × chains × iters must be at most {MAX_TOTAL_DRAWS:,}, got {total:,}; lower "
+            "iters"
         )
     if isinstance(volatility, str):
         scales: Mapping[Hashable, object] = dict.fromkeys(
@@ -165,7 +166,8 @@ def _by_name(data: Any, argument: str) -> Mapping[Hashable, object]:
         names = pd.Index(list(data.columns), tupleize_cols=False)
         if not names.is_unique:
             raise DataError(
-                f"{argument} has two columns named {quote(names[names.duplicated()][0])}; rename one"
+                f"{argument} has two columns named {quote(names[names.duplicated()][0])}; rename "
+                "one"
             )
         series = {name: data[name] for name in data.columns}
     else:

@@ -149,6 +149,7 @@ def aligned(returns: Returns, volatility: object) -> tuple[Floats, float]:
         raise DataError(f"volatility must be positive and finite, but is {value} {where}")
     if checked.min() < 1e-9 * checked.max():
         raise DataError(
-            f"volatility is {checked.min():g} at its least and {checked.max():g} at its most; check it"
+            f"volatility is {checked.min():g} at its least and {checked.max():g} at its most; "
+            "check it"
         )
     return given, float(checked[-1])

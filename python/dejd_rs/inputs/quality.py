@@ -31,7 +31,8 @@ def doubts(values: Floats, index: pd.Index, scale: float, dt: float) -> list[War
     if (volatility := scale / math.sqrt(dt)) > PERCENT_VOLATILITY:
         notes.append(
             DataWarning(
-                f"the returns look like percent: their typical size of {scale:.3g} means a volatility of "
+                f"the returns look like percent: their typical size of {scale:.3g} means a "
+                "volatility of "
                 f"{volatility:.0%} a year; divide by 100, or give the right dt"
             )
         )
@@ -40,8 +41,10 @@ def doubts(values: Floats, index: pd.Index, scale: float, dt: float) -> list[War
     if (zeros := 1 - np.count_nonzero(values) / len(values)) >= _MANY_ZEROS:
         notes.append(
             DataWarning(
-                f"{zeros:.0%} of the returns are exactly zero, the first {place(index, int(np.argmax(values == 0)))}, "
-                "as for an illiquid asset; they pull sigma down and make ordinary moves look like jumps: "
+                f"{zeros:.0%} of the returns are exactly zero, the first "
+                f"{place(index, int(np.argmax(values == 0)))}, "
+                "as for an illiquid asset; they pull sigma down and make ordinary moves look like "
+                "jumps: "
                 "drop them with x[x != 0], or use a lower frequency"
             )
         )
@@ -80,13 +83,15 @@ def price_faults(values: Floats, index: pd.Index, scale: float) -> list[Warning]
     if strays:
         notes.append(
             DataWarning(
-                f"likely stray price {described(strays)}: the next return undoes it; correct or drop that price"
+                f"likely stray price {described(strays)}: the next return undoes it; correct or "
+                "drop that price"
             )
         )
     if splits:
         notes.append(
             DataWarning(
-                f"likely unadjusted split {described(splits)}; use adjusted prices, or it will count as a jump"
+                f"likely unadjusted split {described(splits)}; use adjusted prices, or it will "
+                "count as a jump"
             )
         )
     return notes

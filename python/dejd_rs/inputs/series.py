@@ -56,7 +56,8 @@ def clean(x: object, dt: float | None = None) -> Returns:
         if kept.size and (holes := kept[0] + np.flatnonzero(~present[kept[0] : kept[-1]])).size:
             notes.append(
                 DataWarning(
-                    f"dropped {count_of(holes.size, 'missing return')} (NaN), the first {place(index, holes[0])}; "
+                    f"dropped {count_of(holes.size, 'missing return')} (NaN), the first "
+                    f"{place(index, holes[0])}; "
                     "to keep the move across a gap, drop missing prices before taking differences"
                 )
             )
@@ -76,7 +77,8 @@ def clean(x: object, dt: float | None = None) -> Returns:
     if quality.looks_like_prices(values):
         raise DataError(
             f"x looks like prices, not log returns (it runs from {values[0]:g} to {values[-1]:g}); "
-            "convert with np.log(prices).diff() or np.diff(np.log(prices)), or use dejd_rs.read_returns"
+            "convert with np.log(prices).diff() or np.diff(np.log(prices)), or use "
+            "dejd_rs.read_returns"
         )
     dt = infer_dt(index) if dt is None else positive("dt", dt)
     notes += quality.doubts(values, index, bulk[1], dt)
@@ -99,7 +101,8 @@ def to_floats(x: Any, argument: str) -> tuple[Floats, pd.Index, Hashable]:
     if (columns := getattr(x, "columns", None)) is not None:
         if len(columns) != 1:
             raise DataError(
-                f"{argument} has {len(columns)} columns ({listing(columns)}); pass one, or use sample_many"
+                f"{argument} has {len(columns)} columns ({listing(columns)}); pass one, or use "
+                "sample_many"
             )
         series = x.iloc[:, 0] if isinstance(x, pd.DataFrame) else series[columns[0]]
     name = getattr(series, "name", None)
@@ -133,7 +136,8 @@ def _one_dimensional(series: Any, argument: str) -> np.ndarray[Any, Any]:
         return array[:, 0]
     if array.ndim != 1:
         raise DataError(
-            f"{argument} has shape {array.shape}; pass one column, or use sample_many for several columns"
+            f"{argument} has shape {array.shape}; pass one column, or use sample_many for several "
+            "columns"
         )
     return array
 
@@ -148,7 +152,8 @@ def _cell(cell: object, index: pd.Index, position: int, argument: str) -> float:
             return np.inf
     kind = "text" if isinstance(cell, str | bytes) else f"a {type(cell).__name__} value"
     raise DataError(
-        f"{argument} holds {kind}, {quote(cell)}, {place(index, position)}; it must hold real numbers"
+        f"{argument} holds {kind}, {quote(cell)}, {place(index, position)}; it must hold real "
+        "numbers"
     )
 
 
@@ -170,8 +175,10 @@ def _time_order(index: pd.Index, notes: list[Warning]) -> np.ndarray[Any, np.dty
         )
     notes.append(
         DataWarning(
-            f"the dates go backwards at {label(dates[1 + int(np.argmax(ticks[1:] < ticks[:-1]))])}, so the returns "
-            "were sorted; if they were computed from unsorted prices they are wrong: sort the prices first"
+            "the dates go backwards at "
+            f"{label(dates[1 + int(np.argmax(ticks[1:] < ticks[:-1]))])}, so the returns "
+            "were sorted; if they were computed from unsorted prices they are wrong: sort the "
+            "prices first"
         )
     )
     return np.argsort(ticks)

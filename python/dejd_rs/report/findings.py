@@ -53,15 +53,24 @@ def _verdict(evidence: Evidence) -> str:
     size = abs(evidence.log_bayes_factor)
     grade = next((word for least, word in _GRADES if size >= math.log(least)), None)
     if grade is None:
-        return "The data give no clear evidence either way: they are about as likely with jumps as without."
+        return (
+            "The data give no clear evidence either way: they are about as likely with jumps as "
+            "without."
+        )
     odds = (
         f"about {math.exp(size):,.0f}"
         if size < math.log(1e4)
         else f"over 10{str(math.floor(size / math.log(10))).translate(_RAISED)}"
     )
     if evidence.log_bayes_factor > 0:
-        return f"Yes, there is {grade} evidence of jumps. The data are {odds} times as likely with them as without."
-    return f"No, there is {grade} evidence against jumps. The data are {odds} times as likely without them as with them."
+        return (
+            f"Yes, there is {grade} evidence of jumps. The data are {odds} times as likely with "
+            "them as without."
+        )
+    return (
+        f"No, there is {grade} evidence against jumps. The data are {odds} times as likely without "
+        "them as with them."
+    )
 
 
 def _middle(draws: Floats) -> list[float]:
@@ -76,7 +85,8 @@ def _frequency(fit: Fit) -> str:
     )
     down, up = jump_counts(fit)
     return (
-        f"{'About ' + median if rates[0] >= 0.01 else median.capitalize()} a year (95% interval {low} to {high}), counting those too small to pick out. "
+        f"{'About ' + median if rates[0] >= 0.01 else median.capitalize()} a year (95% interval "
+        f"{low} to {high}), counting those too small to pick out. "
         f"Of {count_of(len(fit._values), 'return')}, {down + up:,} more likely than not held one."
     )
 
@@ -92,8 +102,10 @@ def _sizes(fit: Fit) -> str:
         else " All three are at typical volatility, and grow and shrink with it."
     )
     return (
-        f"A down jump averages {down[0]} ({down[1]} to {down[2]}) and an up jump {up[0]} ({up[1]} to {up[2]}). "
-        f"An ordinary {step_name(fit.dt)} has a standard deviation of {percent(fit.params.sigma * math.sqrt(fit.dt))}.{scaled}"
+        f"A down jump averages {down[0]} ({down[1]} to {down[2]}) and an up jump {up[0]} ({up[1]} "
+        f"to {up[2]}). "
+        f"An ordinary {step_name(fit.dt)} has a standard deviation of "
+        f"{percent(fit.params.sigma * math.sqrt(fit.dt))}.{scaled}"
     )
 
 
@@ -107,7 +119,10 @@ def _direction(fit: Fit) -> str:
         else "Neither way clearly dominates"
     )
     down, up = jump_counts(fit)
-    return f"{lean}: {share:.0%} of all jumps are down ({low:.0%} to {high:.0%}). The ones picked out are {down:,} down and {up:,} up."
+    return (
+        f"{lean}: {share:.0%} of all jumps are down ({low:.0%} to {high:.0%}). The ones picked out "
+        f"are {down:,} down and {up:,} up."
+    )
 
 
 def _dates(fit: Fit) -> str:
@@ -130,6 +145,8 @@ def _dates(fit: Fit) -> str:
 
 def _risk(fit: Fit) -> str:
     return (
-        f"The 99% value at risk (VaR) for the next {step_name(fit.dt)} is {percent(fit.value_at_risk(0.99))}: there is one chance "
-        f"in a hundred of losing more. Such a loss would average {percent(fit.expected_shortfall(0.99))}."
+        f"The 99% value at risk (VaR) for the next {step_name(fit.dt)} is "
+        f"{percent(fit.value_at_risk(0.99))}: there is one chance "
+        "in a hundred of losing more. Such a loss would average "
+        f"{percent(fit.expected_shortfall(0.99))}."
     )

@@ -19,7 +19,10 @@ def table(frame: pd.DataFrame) -> str:
         for name, *row in rows
     )
     head = "".join(element("th", name) for name in heading)
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    return (
+        "<div "
+        f'class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    )
 
 
 def warning_list(notes: Iterable[Warning]) -> str:

@@ -6,8 +6,11 @@ from .markup import element, table, warning_list
 
 
 def compact_html(posterior: Posterior) -> str:
-    return (
-        f"<div><p>{element('strong', summary.headline(posterior))}<br>{element('small', posterior._method_line())}</p>"
-        f"{table(summary.parameter_table(posterior))}{element('p', summary.jump_line(posterior))}"
-        f"{warning_list(posterior.warnings)}</div>"
-    )
+    title = element("strong", summary.headline(posterior))
+    parts = [
+        f"<p>{title}<br>{element('small', posterior._method_line())}</p>",
+        table(summary.parameter_table(posterior)),
+        element("p", summary.jump_line(posterior)),
+        warning_list(posterior.warnings),
+    ]
+    return f"<div>{''.join(parts)}</div>"

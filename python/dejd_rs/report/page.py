@@ -39,7 +39,8 @@ def write_report(fit: Fit, path: FilePath) -> None:
         element("h1", title),
         element(
             "p",
-            f"{describe_data(fit._index, fit.dt)}. Percentages are log returns; ranges are 95% credible intervals.",
+            f"{describe_data(fit._index, fit.dt)}. Percentages are log returns; ranges are 95% "
+            "credible intervals.",
         ),
         element("h2", "Findings"),
         f"<dl>{answers}</dl>",
@@ -53,7 +54,8 @@ def write_report(fit: Fit, path: FilePath) -> None:
         table(fit.summary()),
         element(
             "small",
-            "Drift, volatility and intensity are per year. An r_hat up to 1.01 and an ESS above 400 mean that the sampler converged.",
+            "Drift, volatility and intensity are per year. An r_hat up to 1.01 and an ESS above "
+            "400 mean that the sampler converged.",
         ),
         element("h2", "Settings"),
         element(
@@ -171,4 +173,7 @@ def _recipe(fit: Fit) -> str:
     )
     settings = ", ".join(f"{name}={value}" for name, value in arguments.items())
     imports = "Params, Prior, sample" if fit.settings.init else "Prior, sample"
-    return f"from dejd_rs import {imports}\n\nprior = Prior({fields}){known}fit = sample(x, prior, {settings})"
+    return (
+        f"from dejd_rs import {imports}\n\nprior = Prior({fields}){known}fit = sample(x, prior, "
+        f"{settings})"
+    )

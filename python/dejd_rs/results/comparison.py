@@ -104,7 +104,8 @@ def pool(fits: Candidates, prior_weights: Iterable[float] | None = None) -> Pool
             or fit.volatility.outlook != first.volatility.outlook
         ):
             raise ValueError(
-                f"{quote(name)} differs from the first fit in dt or volatility, so their parameters mean "
+                f"{quote(name)} differs from the first fit in dt or volatility, so their "
+                "parameters mean "
                 "different things; compare can weigh such fits, but pool cannot average them"
             )
     weights = compare(named, prior_weights)["probability"]

@@ -42,7 +42,7 @@ class Evidence:
     Attributes:
         value: The estimate, with every normalising constant.
         error: Its Monte Carlo standard error.
-        no_jump: The exact value for Gaussian returns, under the same prior for drift and volatility.
+        no_jump: The exact value for Gaussian returns, under the same prior.
     """
 
     value: float
@@ -139,6 +139,7 @@ class Fit(Posterior):
     def _method_line(self) -> str:
         settings = self.settings
         return (
-            f"prior {self.prior.name}, {self.volatility.kind} volatility, {settings.method} sampler, "
+            f"prior {self.prior.name}, {self.volatility.kind} volatility, {settings.method} "
+            "sampler, "
             f"{settings.chains} x {settings.iters:,} draws, seed {self.seed}"
         )

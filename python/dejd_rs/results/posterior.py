@@ -77,7 +77,7 @@ class Posterior(ABC):
         return summary.summary(self)
 
     def jump_probabilities(self) -> pd.DataFrame:
-        """For each return `p_down`, `p_up`, `p_jump`, and the expected jump `size` (no jump is 0)."""
+        """Per return: `p_down`, `p_up`, `p_jump`, and the expected jump `size` (no jump is 0)."""
         return jumps.probabilities(self)
 
     def jumps(self, threshold: float = 0.5) -> pd.DataFrame:

@@ -72,9 +72,15 @@ def describe_data(index: pd.Index, dt: float) -> str:
 
 def headline(posterior: Posterior) -> str:
     name = "" if posterior.name is None else f" of {printable(str(posterior.name))}"
-    return f"DEJD {type(posterior).__name__.lower()}{name}: {describe_data(posterior._index, posterior.dt)}"
+    return (
+        f"DEJD {type(posterior).__name__.lower()}{name}: "
+        f"{describe_data(posterior._index, posterior.dt)}"
+    )
 
 
 def jump_line(posterior: Posterior, threshold: float = 0.5) -> str:
     down, up = jump_counts(posterior, threshold)
-    return f"{count_of(down + up, 'jump')} with probability above {threshold:g}: {down:,} down, {up:,} up"
+    return (
+        f"{count_of(down + up, 'jump')} with probability above {threshold:g}: {down:,} down, "
+        f"{up:,} up"
+    )

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | 0 | the mean of the diffusion and the small jumps, in robust sds from the median |
 //! | 1 | ln of their sd, in robust sds |
-//! | 2 | the mean of ln(L·p_up) and ln(L·p_down), with its left tail drawn in |
+//! | 2 | the mean of ln(L·p_up) and ln(L·p_down) |
 //! | 3 | logit p_up |
 //! | 4, 5 | ln η_up and ln η_down, in inverse robust sds |
 //!
@@ -13,9 +13,7 @@
 //! Each is a shift by a function of later axes, so neither adds to the Jacobian.
 //!
 //! Axes 2 and 3 are linear in the log intensities of the two kinds of jump, so data with jumps of
-//! one kind only give a straight ridge. Below the `knee` no jump is expected in the whole series,
-//! and ln L follows the prior's tail e^(shape·ln L), hundreds of units long for the paper's
-//! priors. There ln L falls quadratically along axis 2, which makes that tail Gaussian.
+//! one kind only give a straight ridge. Axes 2, 4 and 5 each have a [`Tail`].
 
 use super::Point;
 use crate::math::lanes::{max, min};
@@ -23,13 +21,37 @@ use crate::math::special::{LN_ROOT_TWO_PI, ln_gamma, softplus};
 use crate::math::statistics::Bulk;
 use crate::model::{Prior, Step};
 
+/// Where jumps are too rare or too large to show in the data, the log of a gamma variable follows
+/// its prior's tail e^(shape·x), hundreds of units long for small shapes. Below the `knee` the
+/// value falls quadratically along the axis, which makes that tail Gaussian.
+#[derive(Debug, Clone, Copy)]
+pub struct Tail {
+    knee: f64,
+    bend: f64,
+}
+
+impl Tail {
+    /// The value at a position on the axis, and its slope there.
+    #[inline(always)]
+    pub fn at(self, position: f64) -> (f64, f64) {
+        let below = min(position - self.knee, 0.0);
+        (position - 0.5 * self.bend * below * below, 1.0 - self.bend * below)
+    }
+
+    fn position(self, value: f64) -> f64 {
+        let below = (value - self.knee).min(0.0);
+        value.max(self.knee) + 2.0 * below / (1.0 + (1.0 - 2.0 * self.bend * below).sqrt())
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Chart {
     pub prior: Prior,
     pub dt: f64,
     pub bulk: Bulk,
     pub count: f64,
-    pub knee: f64,
+    pub odds_tail: Tail,
+    pub eta_tails: [Tail; 2],
     pub ln_scale: f64,
     /// The terms of the log prior density in these coordinates that are the same everywhere.
     pub ln_constant: f64,
@@ -45,21 +67,30 @@ impl Chart {
             - ln_gamma(prior.down_weight)
             + (2.0 * (prior.drift_weight / dt).sqrt()).ln()
             - LN_ROOT_TWO_PI;
-        let knee = -(count + prior.jump_odds.rate).ln() - 3.0;
-        Self { prior: *prior, dt, bulk, count, knee, ln_scale: bulk.scale.ln(), ln_constant }
+        let odds_tail = Tail {
+            knee: -(count + prior.jump_odds.rate).ln() - 3.0,
+            bend: 1.0 / prior.jump_odds.shape,
+        };
+        // From shape ½ up, the proposal's stretched components cover the tail by themselves.
+        let eta_tails = [prior.eta_up, prior.eta_down]
+            .map(|law| Tail { knee: -5.0, bend: (1.0 / law.shape - 2.0).max(0.0) });
+        Self {
+            prior: *prior,
+            dt,
+            bulk,
+            count,
+            odds_tail,
+            eta_tails,
+            ln_scale: bulk.scale.ln(),
+            ln_constant,
+        }
     }
 
     pub fn step(&self, point: &Point) -> Step {
-        let below = point[2].min(0.0);
-        let level = self.knee + point[2] - 0.5 * below * below / self.prior.jump_odds.shape;
+        let level = self.odds_tail.at(point[2]).0;
+        let ln_eta = [0, 1].map(|side| self.eta_tails[side].at(point[4 + side]).0 - self.ln_scale);
         let ln_odds = level + softplus(point[3]) - 0.5 * point[3];
-        let jumps = Step::from_logs(
-            0.0,
-            1.0,
-            ln_odds,
-            point[3],
-            [point[4] - self.ln_scale, point[5] - self.ln_scale],
-        );
+        let jumps = Step::from_logs(0.0, 1.0, ln_odds, point[3], ln_eta);
         let sd =
             self.bulk.scale * point[1].clamp(-100.0, 100.0).exp() / self.widening(&jumps).sqrt();
         Step {
@@ -78,20 +109,15 @@ impl Chart {
         &self,
         [mean, ln_sd, ln_odds, logit_up, ln_up, ln_down]: [f64; 6],
     ) -> Point {
-        let level = ln_odds - softplus(logit_up) + 0.5 * logit_up - self.knee;
-        let shape = self.prior.jump_odds.shape;
+        let level = ln_odds - softplus(logit_up) + 0.5 * logit_up;
         let jumps = Step::from_logs(0.0, 1.0, ln_odds, logit_up, [ln_up, ln_down]);
         Point::new(
             (mean + drift(&jumps, ln_sd.exp()) - self.bulk.centre) / self.bulk.scale,
             ln_sd - self.ln_scale + 0.5 * self.widening(&jumps).ln(),
-            if level < 0.0 {
-                2.0 * level / (1.0 + (1.0 - 2.0 * level / shape).sqrt())
-            } else {
-                level
-            },
+            self.odds_tail.position(level),
             logit_up,
-            ln_up + self.ln_scale,
-            ln_down + self.ln_scale,
+            self.eta_tails[0].position(ln_up + self.ln_scale),
+            self.eta_tails[1].position(ln_down + self.ln_scale),
         )
     }
 

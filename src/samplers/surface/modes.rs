@@ -72,13 +72,14 @@ impl Surface<'_> {
             start(centre, 0.9 * scale, 1.0, 0.95, [0.4, 3.0]),
             start(centre, 0.9 * scale, 1.0, 0.05, [3.0, 0.4]),
         ];
-        let mut at_prior = start(centre, scale, 0.0, 0.5, [1.0; 2]);
-        at_prior[INTENSITY_AXIS] = if prior.jump_odds.shape < 1.0 {
-            -1.0
+        // Where the prior puts L: for a small shape, far below one jump in the whole series.
+        let law = prior.jump_odds;
+        let likely = if law.shape < 1.0 {
+            (-0.5 / law.shape).max(-600.0).exp() * 0.1 / (count + law.rate)
         } else {
-            start(centre, scale, prior.jump_odds.mean(), 0.5, [1.0; 2])[INTENSITY_AXIS]
+            law.mean()
         };
-        starts.push(at_prior);
+        starts.push(start(centre, scale, likely, 0.5, [1.0; 2]));
         // Tied returns make a mode where the diffusion shrinks onto them and all else is a jump.
         let (value, ties) = self.commonest_return();
         if ties >= 0.02 * count && ties >= 3.0 {

@@ -79,18 +79,19 @@ kernel! {
     /// Turns coordinates into [`Terms`] in place. The posterior gets all but the shapes.
     fn to_terms(chart: Chart, len: usize, y: &mut Columns, out: &mut Densities) {
         let Chart { prior, dt, bulk, ln_scale, .. } = chart;
-        let (ln_dt, bend) = (ln::<FMA>(dt), 1.0 / prior.jump_odds.shape);
+        let ln_dt = ln::<FMA>(dt);
         #[expect(clippy::needless_range_loop, reason = "i is the lane, in every column")]
         for i in 0..len.min(BATCH) {
-            let (logit, below) = (y[3][i], min(y[2][i], 0.0));
+            let (logit, (level, level_slope)) = (y[3][i], chart.odds_tail.at(y[2][i]));
+            let (up, down) = (chart.eta_tails[0].at(y[4][i]), chart.eta_tails[1].at(y[5][i]));
             let ratio = exp_within::<FMA>(-logit.abs(), 300.0);
             let ln_larger = -ln::<FMA>(1.0 + ratio);
             let (ln_up, ln_down) = (ln_larger + min(logit, 0.0), ln_larger - max(logit, 0.0));
-            let ln_odds = chart.knee + y[2][i] - 0.5 * (below * below * bend + ln_up + ln_down);
+            let ln_odds = level - 0.5 * (ln_up + ln_down);
             let odds = exp_within::<FMA>(ln_odds, 300.0);
             let larger = odds / (1.0 + ratio);
             let sides = if logit > 0.0 { [larger, larger * ratio] } else { [larger * ratio, larger] };
-            let ln_eta = [y[4][i] - ln_scale, y[5][i] - ln_scale];
+            let ln_eta = [up.0 - ln_scale, down.0 - ln_scale];
             let eta = [exp_within::<FMA>(ln_eta[0], 300.0), exp_within::<FMA>(ln_eta[1], 300.0)];
             let chance = max(odds / (1.0 + odds), 1e-60) / odds;
             let chances = [sides[0] * chance, sides[1] * chance];
@@ -105,7 +106,7 @@ kernel! {
                 - (0.5 * prior.drift_weight / dt * drift * drift + relative_ln_sd)
                 + (prior.precision.shape * (ln_dt - 2.0 * ln_sd) - prior.precision.rate * precision)
                 + (prior.jump_odds.shape * ln_odds - prior.jump_odds.rate * odds)
-                + ln::<FMA>(1.0 - below * bend)
+                + ln::<FMA>(level_slope * up.1 * down.1)
                 + (prior.up_weight * ln_up + prior.down_weight * ln_down)
                 + (prior.eta_up.shape * ln_eta[0] - prior.eta_up.rate * eta[0])
                 + (prior.eta_down.shape * ln_eta[1] - prior.eta_down.rate * eta[1]);
@@ -188,7 +189,12 @@ mod tests {
     #[test]
     fn the_kernels_match_the_scalar_prior_and_likelihood() {
         let (dt, x) = (1.0 / 252.0, [-0.3, -0.02, -0.004, 0.001, 0.013, 0.02, 0.11]);
-        let prior = Prior { up_weight: 2.0, down_weight: 3.5, ..Prior::paper(PaperPrior::I, 0.04) };
+        let prior = Prior {
+            eta_up: GammaLaw::new(0.2, 0.05),
+            up_weight: 2.0,
+            down_weight: 3.5,
+            ..Prior::paper(PaperPrior::I, 0.04)
+        };
         let chart = Chart::new(&prior, dt, Bulk::of(&x).unwrap(), x.len());
         let mut rng = stream(1);
         let points: Vec<Point> =

@@ -1,0 +1,81 @@
+"""Precision, recall and calibration on simulated series whose jumps are known.
+
+Usage: python benches/detection.py
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import dejd_rs as dejd
+from common import show
+
+SERIES, LENGTH = 100, 2500
+#: Ten jumps a year, of 3.2 diffusion sds up and 4 down on average.
+TRUTH = dejd.Params(mu=0.1, sigma=0.2, lam=10, p_up=0.4, eta_up=25, eta_down=20)
+LEE_MYKLAND_WINDOW = 16
+
+
+def with_garch(shocks: np.ndarray) -> np.ndarray:
+    """Multiplies the shocks by a GJR-GARCH scale whose square averages 1."""
+    scale2, unit, values = 1.0, shocks.var(), []
+    for shock in shocks:
+        values.append(np.sqrt(scale2) * shock)
+        scale2 = 0.02 + (0.03 + 0.08 * (shock < 0)) * values[-1] ** 2 / unit + 0.9 * scale2
+    return np.array(values)
+
+
+def lee_mykland(x: np.ndarray, significance: float = 0.05) -> np.ndarray:
+    """Lee and Mykland (2008), with the window they advise for daily data."""
+    size = pd.Series(np.abs(x))
+    local_sd = np.sqrt(
+        np.pi / 2 * (size * size.shift()).shift().rolling(LEE_MYKLAND_WINDOW - 2).mean()
+    )
+    root = np.sqrt(2 * np.log(len(x)))
+    centre = root - (np.log(np.pi) + np.log(np.log(len(x)))) / (2 * root)
+    return ((size / local_sd - centre) * root > -np.log(-np.log(1 - significance))).to_numpy()
+
+
+def study(volatility: str) -> None:
+    tables = [dejd.simulate(TRUTH, LENGTH, seed=seed) for seed in range(SERIES)]
+    data = {k: table["log_return"].to_numpy() for k, table in enumerate(tables)}
+    if volatility == "garch":
+        data = {k: with_garch(x) for k, x in data.items()}
+    jumped = np.concatenate([table["jump"] != 0 for table in tables])
+
+    def chances(model: str) -> np.ndarray:
+        fits = dejd.sample_many(data, iters=1000, seed=1, volatility=model)
+        return np.concatenate([fit.jump_probabilities()["p_jump"] for fit in fits.values()])
+
+    found = {model: chances(model) for model in dict.fromkeys([volatility, "constant"])}
+    flags = {f"dejd, {model}": chance > 0.5 for model, chance in found.items()}
+    flags["3 sd"] = np.concatenate([np.abs(x - x.mean()) > 3 * x.std() for x in data.values()])
+    flags["Lee-Mykland"] = np.concatenate([lee_mykland(x) for x in data.values()])
+    rows = [
+        {
+            "method": name,
+            "precision": jumped[flag].mean(),
+            "recall": flag[jumped].mean(),
+            "F1": 2 * (flag & jumped).sum() / (flag.sum() + jumped.sum()),
+        }
+        for name, flag in flags.items()
+    ]
+    show(f"True volatility: {volatility}. {jumped.sum():,} jumps in {len(jumped):,} returns", rows)
+
+    outcomes = pd.DataFrame({"stated": found[volatility], "observed": jumped})
+    groups = outcomes.groupby(
+        pd.cut(outcomes["stated"], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True).rename(
+            "p_jump"
+        ),
+        observed=True,
+    )
+    show(
+        "Calibration", groups.mean().assign(returns=groups.size()).reset_index().to_dict("records")
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    study("constant")
+    study("garch")
