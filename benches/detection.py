@@ -63,16 +63,24 @@ def study(volatility: str) -> None:
     ]
     show(f"True volatility: {volatility}. {jumped.sum():,} jumps in {len(jumped):,} returns", rows)
 
-    outcomes = pd.DataFrame({"stated": found[volatility], "observed": jumped})
+    calibration("Calibration", found[volatility], jumped)
+    if volatility == "constant":
+        # One long series leaves the prior no say.
+        pooled = dejd.sample(np.concatenate(list(data.values())), seed=1)
+        calibration(
+            "The same returns in one fit", pooled.jump_probabilities()["p_jump"].to_numpy(), jumped
+        )
+
+
+def calibration(title: str, stated: np.ndarray, jumped: np.ndarray) -> None:
+    outcomes = pd.DataFrame({"stated": stated, "observed": jumped})
     groups = outcomes.groupby(
         pd.cut(outcomes["stated"], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True).rename(
             "p_jump"
         ),
         observed=True,
     )
-    show(
-        "Calibration", groups.mean().assign(returns=groups.size()).reset_index().to_dict("records")
-    )
+    show(title, groups.mean().assign(returns=groups.size()).reset_index().to_dict("records"))
 
 
 if __name__ == "__main__":

@@ -127,7 +127,6 @@ def test_report_from_a_saved_fit(run, tmp_path):
         ("fit prices.csv --column Price", 1, "'Close' with --column"),
         ("fit prices.csv --iters 0", 1, "iters"),
         ("fit prices.csv --iters 1e12", 1, "iters"),
-        ("fit prices.csv --l-update mh", 1, "--method gibbs"),
         ("fit prices.csv --encoding klingon", 1, "encoding"),
         ("fit prices.csv --start yesterday", 1, "start"),
         ("fit prices.csv --save prices.csv", 2, "input file"),

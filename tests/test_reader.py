@@ -142,6 +142,13 @@ LAYOUTS = {
     "Alpha Vantage": table(
         "timestamp,1. open,4. close,5. adjusted close,8. split coefficient", "{d:%F},{q},{q},{p},1"
     ),
+    "footnotes in the heading": table(
+        "Date,Close Close price adjusted for splits.,Adj Close Adjusted close price adjusted for "
+        "splits and dividends.",
+        "{d:%F},{q},{p}",
+        after="2021-02-03,0.25 Dividend\n",
+    ),
+    "fund": table("Year,Date,NAV per share,Shares,Ex-Dividend", "{d.year},{d:%Y%m%d},{p},{q},0"),
     "Tiingo": table(
         "date,close,adjOpen,adjClose,adjVolume,divCash", "{d:%F}T00:00:00.000Z,{q},{q},{p},5,0"
     ),
@@ -392,6 +399,7 @@ def test_ambiguous_dates_are_settled_by_regularity_or_by_the_user():
 
 
 FAULTS = [
+    ("Time,Price\n10:02,5\n10:01,6\n10:00,7\n", "run backwards"),
     ("", "empty"),
     ("Date,Close\n", "no rows of numbers"),
     ("<!DOCTYPE html><p>Too many requests", "web page"),

@@ -189,7 +189,8 @@ def test_a_given_volatility_follows_dropped_returns():
     with ignoring(dejd.DataWarning):
         for data, given in [
             (holed, scale),
-            (holed.to_numpy(), pd.Series(scale)),
+            (holed.to_numpy(), pd.Series(scale, x.index)),
+            (holed.set_axis(range(1, 201)), pd.Series([9, *scale])),
             (holed, pd.Series(scale, x.index)),
         ]:
             scales = dejd.sample(data, iters=600, seed=1, volatility=given).volatility.scales

@@ -92,7 +92,6 @@ def test_bad_hyperparameters_are_named(name, value):
         ("threads", 0),
         ("method", "nuts"),
         ("l_update", "slice"),
-        ("l_update", "mh"),
         ("prior", "V"),
         ("volatility", "egarch"),
         ("init", [TRUTH, TRUTH]),
@@ -101,6 +100,11 @@ def test_bad_hyperparameters_are_named(name, value):
 def test_bad_settings_are_named(name, value):
     with pytest.raises(ValueError, match=name):
         dejd.sample(returns(50), **{name: value})
+
+
+def test_an_update_of_l_without_gibbs_is_pointed_out():
+    with pytest.warns(UserWarning, match="ignored without method='gibbs'"):
+        assert dejd.sample(returns(50), l_update="mh", seed=1).settings.l_update == "auto"
 
 
 def test_a_fit_can_be_repeated_from_what_it_records():

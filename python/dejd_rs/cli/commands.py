@@ -83,7 +83,7 @@ def fit(arguments: Namespace) -> None:
         result.save(arguments.save)
     if arguments.report:
         result.report(arguments.report)
-    bunching = result.clustering(arguments.threshold)
+    bunching, evidence = result.clustering(arguments.threshold), result.log_evidence()
     document = {
         **_about(result),
         "settings": asdict(result.settings),
@@ -91,6 +91,7 @@ def fit(arguments: Namespace) -> None:
         "summary": table.to_dict("index"),
         "thresholds": asdict(band),
         "clustering": asdict(bunching),
+        "evidence": {**asdict(evidence), "log_bayes_factor": evidence.log_bayes_factor},
         "jumps": records(jumps, "date") if arguments.json else [],
     }
     lines = [
@@ -100,6 +101,7 @@ def fit(arguments: Namespace) -> None:
         "",
         summary.jump_line(result, arguments.threshold),
     ]
+    lines.append(f"log Bayes factor for jumps against none: {evidence.log_bayes_factor:.2f}")
     sides = [("k_down", band.k_down, band.return_down), ("k_up", band.k_up, band.return_up)]
     if edges := [
         f"{name} = {k:.2f} sd (return {edge:+.4f})" for name, k, edge in sides if math.isfinite(k)

@@ -16,6 +16,9 @@ from ..results.summary import describe_data
 from .output import tell
 from .parser import CHAINS, MODEL, READING, UsageError
 
+#: Flags that scripts pass to every command, and that ask nothing new of a saved fit.
+_HARMLESS = ("threads", "progress", "seed")
+
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """The flags that the user set, so that the defaults stay the library's."""
@@ -53,11 +56,8 @@ def returns_from(arguments: Namespace) -> "pd.Series[float]":
 def saved_fit(arguments: Namespace, refused: Iterable[str]) -> Fit | None:
     if not is_saved_fit(arguments.file):
         return None
-    if flags := [
-        f"--{name.replace('_', '-')}"
-        for name in given(arguments, refused)
-        if name not in ("threads", "progress")
-    ]:
+    fixed = [name for name in given(arguments, refused) if name not in _HARMLESS]
+    if flags := [f"--{name.replace('_', '-')}" for name in fixed]:
         raise UsageError(
             f"{arguments.file} is a saved fit, which {', '.join(flags)} cannot change; start from "
             "the price file"
@@ -70,5 +70,7 @@ def saved_fit(arguments: Namespace, refused: Iterable[str]) -> Fit | None:
 def fit_from(arguments: Namespace) -> Fit:
     if (fit := saved_fit(arguments, READING + MODEL + CHAINS)) is None:
         return sample(returns_from(arguments), **given(arguments, MODEL + CHAINS))
+    if arguments.seed not in (None, fit.seed):
+        tell(f"--seed is ignored: the saved fit has seed {fit.seed}", "warning")
     emit(fit.warnings)
     return fit

@@ -19,7 +19,8 @@ from ..inputs.frequency import infer_dt, universal
 from ..inputs.quality import price_faults
 from ..results.summary import describe_data
 from .cell_types import Type
-from .columns import choose_values, classify, date_cells
+from .columns import choose_values, classify
+from .date_columns import date_cells
 from .dates import DATE_ORDERS, parse_dates
 from .kinds import KINDS, PERCENT_SENTINELS, infer_kind, log_returns
 from .numbers import blank_out, parse_numbers

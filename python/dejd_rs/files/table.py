@@ -15,6 +15,9 @@ from .header import Header, read_header
 from .layout import Layout
 from .shapes import Cells
 
+#: Rows enough to tell what a column is.
+SAMPLE = 200
+
 
 @dataclass(frozen=True)
 class Table:

@@ -49,8 +49,9 @@ _CLOSE = _words("""
     закрытие закрытия закр 收盘 收盤 終値 종가
 """)
 _ADJUSTED = _words("""
-    adj adjusted adjclose bereinigt bereinigter angepasst ajuste ajustee ajustado ajustada
-    aggiustata rettificata skorygowany skorygowane duzeltilmis скорр 复权 復權 调整 調整 수정
+    adj adjusted adjclose closeadj adjustment bereinigt bereinigter angepasst ajuste ajustee
+    ajustado ajustada aggiustata rettificata skorygowany skorygowane duzeltilmis скорр 复权 復權
+    调整 調整 수정
 """)
 _SETTLEMENT = _words("settle settlement 结算")
 _PRICE = _words("""
@@ -82,11 +83,11 @@ _DECOY = (
     max min bid ask offer average avg vwap eroffnung eroffn eroffnungskurs erster hoch tief
     hochstkurs tiefstkurs ouverture ouv haut bas apertura abertura maximo minimo maxima minima
     massimo otwarcie otwarcia najwyzszy najnizszy maksymalny minimalny acilis yuksek dusuk hoog
-    laag откр открытие макс мин dividend dividends split splits factor coefficient interest
-    openint oi cap shares count time target strike flag per 前收 昨收 前日 전일 开盘 開盤 最高
-    最低 始値 高値 安値 시가 고가 저가 因子
+    laag откр открытие макс мин factor coefficient interest openint oi cap shares count time
+    target strike flag 前收 昨收 前日 전일 开盘 開盤 最高 最低 始値 高値 安値 시가 고가 저가 因子
 """)
 )
+_CORPORATE_ACTION = _words("dividend dividends split splits")
 _DATE = _words("""
     date dates datetime timestamp time day month year week period dt dtyyyymmdd yyyymmdd yyyymm
     caldt datadate tradedate unix epoch datum data fecha dia tarih tanggal dato paiva jour zeit
@@ -196,21 +197,19 @@ def _has(name: str, vocabulary: frozenset[str]) -> bool:
 
 
 def role(name: str) -> Role:
-    if (
-        _has(name, _RETURN)
-        and not _has(name, _CLOSE | _PRICE | _DECOY)
-        and "index" not in words(name)
-    ):
+    parts, is_price = words(name), _has(name, _CLOSE | _PRICE)
+    is_return = _has(name, _RETURN) and "index" not in parts
+    if is_return and not is_price and not _has(name, _DECOY):
         return Role.RETURN
-    if _has(name, _DECOY) or "%" in name or (_has(name, _RETURN) and "index" not in words(name)):
+    is_adjusted = _has(name, _ADJUSTED) and not {"non", "not"} & set(parts)
+    is_action = _has(name, _CORPORATE_ACTION) and not (is_price and is_adjusted)
+    if is_return or is_action or _has(name, _DECOY) or "%" in name:
         return Role.DECOY
-    if _has(name, _ADJUSTED) and "non" not in words(name) and "not" not in words(name):
+    # In a long name, such as "Close price adjusted for splits", the later words are a footnote.
+    if is_adjusted and (len(parts) <= 4 or _has(" ".join(parts[:2]), _ADJUSTED)):
         return Role.ADJUSTED
-    if _has(name, _CLOSE):
-        return Role.CLOSE
-    if _has(name, _SETTLEMENT):
-        return Role.SETTLEMENT
-    return Role.PRICE if _has(name, _PRICE) else Role.UNKNOWN
+    ranks = ((_CLOSE, Role.CLOSE), (_SETTLEMENT, Role.SETTLEMENT), (_PRICE, Role.PRICE))
+    return next((rank for vocabulary, rank in ranks if _has(name, vocabulary)), Role.UNKNOWN)
 
 
 def other_words(name: str) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .. import _lib
+from ..errors import emit
 from ..inputs.arguments import choice, positive, whole
 from ..params import Params, values_of
 
@@ -45,9 +46,8 @@ class Settings:
         }
         vars(self).update(checked)
         if self.l_update != "auto" and self.method != "gibbs":
-            raise ValueError(
-                f"l_update={self.l_update!r} belongs to the Gibbs sampler; set method='gibbs' too"
-            )
+            emit([UserWarning(f"l_update={self.l_update!r} is ignored without method='gibbs'")])
+            vars(self)["l_update"] = "auto"
         vars(self)["burn"] = _lib.check_settings(self)
 
     @property

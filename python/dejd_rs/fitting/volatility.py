@@ -114,14 +114,11 @@ def fit_garch(values: Floats, notes: list[Warning]) -> Volatility:
 def aligned(returns: Returns, volatility: object) -> tuple[Floats, float]:
     """The user's volatility for each return, and for the step after the last."""
     values, index, _ = to_floats(volatility, "volatility")
-    if (
-        isinstance(volatility, pd.Series | pd.DataFrame)
-        and (
-            len(values) not in (returns.input_length, returns.input_length + 1)
-            or not isinstance(index, pd.RangeIndex)
-        )
-        and not isinstance(returns.index, pd.RangeIndex)
-    ):
+    # A Series that only numbers its values is matched to dated returns by position.
+    has_labels = isinstance(volatility, pd.Series | pd.DataFrame) and (
+        not isinstance(index, pd.RangeIndex) or returns.index.dtype.kind == "i"
+    )
+    if returns.is_labelled and has_labels:
         if not index.is_unique:
             raise DataError(
                 f"volatility is repeated {place(index, int(np.argmax(index.duplicated())))}"

@@ -34,6 +34,8 @@ class Returns:
     #: Where each value stood in the input; None if the input was taken whole.
     positions: np.ndarray[Any, np.dtype[np.intp]] | None
     input_length: int
+    #: Whether the index is the user's own.
+    is_labelled: bool
     notes: tuple[Warning, ...]
 
 
@@ -83,7 +85,10 @@ def clean(x: object, dt: float | None = None) -> Returns:
     dt = infer_dt(index) if dt is None else positive("dt", dt)
     notes += quality.doubts(values, index, bulk[1], dt)
     values.flags.writeable = False
-    return Returns(values, index, name, dt, bulk[1], positions, input_length, tuple(notes))
+    is_labelled = isinstance(x, pd.Series | pd.DataFrame)
+    return Returns(
+        values, index, name, dt, bulk[1], positions, input_length, is_labelled, tuple(notes)
+    )
 
 
 def to_floats(x: Any, argument: str) -> tuple[Floats, pd.Index, Hashable]:
