@@ -49,10 +49,9 @@ impl Component {
     /// The points `reach` sds out along each axis.
     pub fn outline(&self, reach: f64) -> impl Iterator<Item = Point> {
         let scale = self.scale();
-        let ends = (0..6).flat_map(move |axis| {
+        (0..6).flat_map(move |axis| {
             let arm = scale.column(axis) * (reach / scale[(axis, axis)].sqrt());
             [self.centre - arm, self.centre + arm]
-        });
-        ends
+        })
     }
 }
