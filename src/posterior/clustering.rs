@@ -44,11 +44,12 @@ pub fn clustering(positions: &[usize], count: usize, shuffles: usize) -> Result<
         });
     }
     let observed = mean_ln_gap(positions);
-    let (expected, sd, p_value) = if jumps.min(count - jumps) > MANY_JUMPS {
-        let (expected, sd) = null_moments(jumps, count);
-        (expected, sd, normal_cdf((observed - expected) / sd))
+    let (expected, large_sample_sd) = null_moments(jumps, count);
+    let (sd, p_value) = if jumps.min(count - jumps) > MANY_JUMPS {
+        (large_sample_sd, normal_cdf((observed - expected) / large_sample_sd))
     } else {
-        shuffled(observed, jumps, count, shuffles)
+        let (_, sd, p_value) = shuffled(observed, jumps, count, shuffles);
+        (sd, p_value)
     };
     Ok(Clustering {
         typical_gap: observed.exp(),
@@ -92,8 +93,8 @@ fn shuffled(observed: f64, jumps: usize, count: usize, shuffles: usize) -> (f64,
     (centre, variance.sqrt(), (as_short + 1) as f64 / (shuffles + 1) as f64)
 }
 
-/// Gaps are geometric variables given their sum, so the part of ln(gap) that is linear in the gap
-/// drops out of the variance.
+/// The statistic's exact mean, and its sd for many jumps. Gaps are geometric variables given their
+/// sum, so the part of ln(gap) that is linear in the gap drops out of the variance.
 fn null_moments(jumps: usize, count: usize) -> (f64, f64) {
     let mut chance = jumps as f64 / count as f64;
     let mut sums = [0.0; 5];
@@ -115,6 +116,14 @@ fn null_moments(jumps: usize, count: usize) -> (f64, f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_expected_gap_is_the_mean_over_every_placing() {
+        let pairs = |last| (0..last).flat_map(move |b| (0..b).map(move |a| [a, b, last]));
+        let all: Vec<f64> = (0..12).flat_map(pairs).map(|three| mean_ln_gap(&three)).collect();
+        let found = clustering(&[0, 4, 9], 12, 2).unwrap();
+        assert!((found.expected_gap.ln() - mean(&all)).abs() < 1e-12);
+    }
 
     #[test]
     fn the_moments_for_many_jumps_match_shuffling() {
