@@ -101,11 +101,8 @@ def test_all_fits_a_panel_and_formulas_stay_text(run):
 def test_simulate_feeds_fit_through_a_pipe(run, monkeypatch):
     text = run("simulate --n 2e3 --sigma 0.2 --lam 0 --seed 1").out
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
-    table = pd.read_csv(io.StringIO(run(f"fit - {QUICK} --csv").out), float_precision="round_trip")
-    assert (
-        table["return"].tolist()
-        == pd.read_csv(io.StringIO(text), float_precision="round_trip")["log_return"].tolist()
-    )
+    fitted = pd.read_csv(io.StringIO(run(f"fit - {QUICK} --csv").out), dtype=str)["return"]
+    assert fitted.tolist() == pd.read_csv(io.StringIO(text), dtype=str)["log_return"].tolist()
 
 
 def test_report_from_a_saved_fit(run, tmp_path):

@@ -31,7 +31,7 @@ fit.save("fit.dejd")
 assert dejd.load("fit.dejd").returns.equals(fit.returns)
 """
 COMMANDS = [
-    "fit prices.csv --method gibbs --iters 2000",
+    "fit prices.csv --method gibbs --seed 1",
     "fit prices.csv --all",
     "risk fit.dejd",
     "price fit.dejd --spot 100 --strike 95 --maturity 0.25",

@@ -189,8 +189,7 @@ def _ambiguity(selections: list[_Selection], column: object) -> DataError:
         choices, flag = [s.field for s in selections], "column= (--column)"
     return DataError(
         f"there are {len(choices)} series to choose from: {listing(choices, 50)}; pick one with "
-        f"{flag}, "
-        "or take them all with read_panel (dejd fit --all)"
+        f"{flag}, or take them all with read_panel (dejd fit --all)"
     )
 
 
@@ -322,8 +321,7 @@ class _PriceFile:
             notes.append(
                 DataWarning(
                     f"the dates are out of order at {label(self.dates[row])} (line {lines[row]}), "
-                    "so the rows were sorted; "
-                    "check that no date is mistyped"
+                    "so the rows were sorted; check that no date is mistyped"
                 )
             )
         rows = rows[np.argsort(ticks[rows], kind="stable")]

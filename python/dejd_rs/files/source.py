@@ -109,8 +109,7 @@ def _check_size(size: int, limit: int) -> None:
     if size > limit:
         raise DataError(
             f"the data are larger than the limit of {limit >> 20:,} MiB (2 GiB in all, and "
-            f"{MAX_PACKING} times "
-            "the packed size); keep only the columns and rows that you need"
+            f"{MAX_PACKING} times the packed size); keep only the columns and rows that you need"
         )
 
 

@@ -67,8 +67,7 @@ _LOG = _words("log ln logret logreturn logreturns lret logarithmic continuous �
 _PERCENT = _words("percent pct percentage prozent")
 _CHANGE = _words(
     "change chg var variation variacion variacao variazione veranderung zmiana fark изм 涨跌 漲跌 "
-    "前日比 "
-    "등락 대비"
+    "前日比 등락 대비"
 )
 _VOLUME = _words("""
     volume vol turnover volumen umsatz wolumen obrot hacim quantity qty trades объем 成交 出来高

@@ -27,8 +27,7 @@ def convergence(fit: Fit) -> list[Warning]:
         notes.append(
             ConvergenceWarning(
                 f"a chain is stuck: l_update='mh' accepted only {lowest:.1%} of its proposals, so "
-                "lam is "
-                "unreliable whatever R-hat says; use l_update='auto'"
+                "lam is unreliable whatever R-hat says; use l_update='auto'"
             )
         )
     if settings.method == "collapsed" and lowest < MIN_ACCEPTANCE["collapsed"]:
@@ -42,8 +41,7 @@ def convergence(fit: Fit) -> list[Warning]:
         notes.append(
             ConvergenceWarning(
                 f"l_update='rejection' failed in {fit.stats.fallback_share:.0%} of sweeps, where "
-                "the exact update "
-                "stood in; the posterior is right, but l_update='auto' is quicker"
+                "the exact update stood in; the posterior is right, but l_update='auto' is quicker"
             )
         )
 
@@ -53,7 +51,7 @@ def convergence(fit: Fit) -> list[Warning]:
     faults = []
     if r_hat.max() > _MAX_R_HAT:
         faults.append(
-            f"R-hat is {r_hat.max():.3f} for {NAMES[r_hat.argmax()]} (want at most {_MAX_R_HAT})"
+            f"R-hat is {r_hat.max():.3f} for {NAMES[r_hat.argmax()]} (want below {_MAX_R_HAT})"
         )
     if ess.min() < needed:
         faults.append(f"ESS is {ess.min():.0f} for {NAMES[ess.argmin()]} (want at least {needed})")
@@ -75,9 +73,8 @@ def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
         notes.append(
             ModelWarning(
                 f"sigma has collapsed to {step_sd / robust_sd:.1%} of the returns' own spread, and "
-                "jumps stand in "
-                "for ordinary moves; zero or tied returns do this: drop them, or use a lower "
-                "frequency"
+                "jumps stand in for ordinary moves; zero or tied returns do this: drop them, or "
+                "use a lower frequency"
             )
         )
     elif step_sd > 1.5 * robust_sd and step_sd > 1.5 * (
@@ -86,8 +83,7 @@ def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
         notes.append(
             ModelWarning(
                 f"the prior holds sigma at {step_sd / sd:.1f} times the returns' own volatility, "
-                "which hides jumps; "
-                "use prior='auto', or check the prior's units"
+                "which hides jumps; use prior='auto', or check the prior's units"
             )
         )
 
@@ -109,8 +105,7 @@ def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
             notes.append(
                 ModelWarning(
                     f"the jumps cluster in time: their typical gap is {gap:.1f} steps, against "
-                    f"{expected:.1f} "
-                    f"at random; {_TRY_GARCH}"
+                    f"{expected:.1f} at random; {_TRY_GARCH}"
                 )
             )
     return notes

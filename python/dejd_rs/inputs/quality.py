@@ -32,8 +32,7 @@ def doubts(values: Floats, index: pd.Index, scale: float, dt: float) -> list[War
         notes.append(
             DataWarning(
                 f"the returns look like percent: their typical size of {scale:.3g} means a "
-                "volatility of "
-                f"{volatility:.0%} a year; divide by 100, or give the right dt"
+                f"volatility of {volatility:.0%} a year; divide by 100, or give the right dt"
             )
         )
     else:
@@ -44,8 +43,7 @@ def doubts(values: Floats, index: pd.Index, scale: float, dt: float) -> list[War
                 f"{zeros:.0%} of the returns are exactly zero, the first "
                 f"{place(index, int(np.argmax(values == 0)))}, "
                 "as for an illiquid asset; they pull sigma down and make ordinary moves look like "
-                "jumps: "
-                "drop them with x[x != 0], or use a lower frequency"
+                "jumps: drop them with x[x != 0], or use a lower frequency"
             )
         )
     return notes

@@ -103,8 +103,7 @@ def _sizes(fit: Fit) -> str:
     )
     return (
         f"A down jump averages {down[0]} ({down[1]} to {down[2]}) and an up jump {up[0]} ({up[1]} "
-        f"to {up[2]}). "
-        f"An ordinary {step_name(fit.dt)} has a standard deviation of "
+        f"to {up[2]}). An ordinary {step_name(fit.dt)} has a standard deviation of "
         f"{percent(fit.params.sigma * math.sqrt(fit.dt))}.{scaled}"
     )
 

@@ -140,6 +140,5 @@ class Fit(Posterior):
         settings = self.settings
         return (
             f"prior {self.prior.name}, {self.volatility.kind} volatility, {settings.method} "
-            "sampler, "
-            f"{settings.chains} x {settings.iters:,} draws, seed {self.seed}"
+            f"sampler, {settings.chains} x {settings.iters:,} draws, seed {self.seed}"
         )
