@@ -109,7 +109,9 @@ def _sizes(fit: Fit) -> str:
 
 
 def _direction(fit: Fit) -> str:
-    share, low, high = _middle(1 - fit.draws["p_up"])
+    _, low, high = _middle(1 - fit.draws["p_up"])
+    # The mean, as in the figure of jump sizes.
+    share = 1 - fit.params.p_up
     lean = (
         "Mostly down"
         if low > 0.5

@@ -87,7 +87,7 @@ def _figures(fit: Fit) -> list[str]:
     return [
         _figure(
             fit.plot_jumps,
-            "Returns beyond the two coloured lines are more likely jumps than not.",
+            "Returns beyond a coloured line are more likely jumps than not.",
         ),
         f'<div class="pair">{"".join(small)}</div>',
         _figure(
