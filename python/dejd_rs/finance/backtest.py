@@ -85,8 +85,9 @@ class Backtest:
 
     def __repr__(self) -> str:
         return (
-            f"Backtest of the {100 * self.level:g}% VaR, {self.tail} tail, seed "
-            f"{self.seed}\n{text_table(self.summary())}"
+            f"Backtest of the {100 * self.level:g}% VaR, {self.tail} tail, seed {self.seed}\n"
+            f"{text_table(self.summary())}\n"
+            "The traffic light counts only the last 250 forecasts, as the Basel rules do."
         )
 
 
