@@ -98,6 +98,17 @@ def test_all_fits_a_panel_and_formulas_stay_text(run):
     assert pd.read_csv("table.csv")["series"].tolist() == ["'=1+1", "'@cmd"]
 
 
+def test_all_gives_every_warning_of_every_series_once(run):
+    illiquid = {name: returns(300, seed=seed) for seed, name in enumerate("abc")}
+    for name in "ab":
+        illiquid[name].iloc[::5] = 0
+    np.exp(pd.DataFrame(illiquid).cumsum()).to_csv("panel.csv")
+    out, err = run(f"fit panel.csv --all {QUICK} --json")
+    assert [line.split("'")[1] for line in err.splitlines() if "exactly zero" in line] == ["a", "b"]
+    found = json.loads(out)["warnings"]
+    assert [name for name, notes in found.items() if "exactly zero" in str(notes)] == ["a", "b"]
+
+
 def test_simulate_feeds_fit_through_a_pipe(run, monkeypatch):
     text = run("simulate --n 2e3 --sigma 0.2 --lam 0 --seed 1").out
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))

@@ -1,6 +1,7 @@
 """One function per subcommand. The JSON keys are documented in docs/command.md."""
 
 import math
+import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -12,7 +13,7 @@ import pandas as pd
 
 from .. import distributions
 from .._text import quote, text_table
-from ..errors import DataError
+from ..errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
 from ..files.reader import read_panel
 from ..finance import options
 from ..finance.backtest import backtest as run_backtest
@@ -56,10 +57,12 @@ def _about(result: Fit) -> dict[str, Any]:
         "seed": result.seed,
         "prior": asdict(result.prior),
         "volatility": result.volatility.kind,
-        "warnings": [
-            {"category": type(note).__name__, "message": str(note)} for note in result.warnings
-        ],
+        "warnings": _notes(result),
     }
+
+
+def _notes(result: Fit) -> list[dict[str, str]]:
+    return [{"category": type(note).__name__, "message": str(note)} for note in result.warnings]
 
 
 def _heading(result: Fit) -> str:
@@ -135,14 +138,26 @@ def _fit_all(arguments: Namespace) -> None:
         raise DataError(f"no series could be read: {next(iter(panel.errors.values()))}")
     first = next(iter(panel.values()))
     tell(f"read {len(panel):,} series, the first from {first.attrs['description']}")
-    fits = sample_many(panel, **given(arguments, MODEL + CHAINS))
+    with warnings.catch_warnings():
+        # sample_many gives one warning of each class; a shell has no other way to the rest.
+        for category in (DataWarning, ConvergenceWarning, ModelWarning):
+            warnings.simplefilter("ignore", category)
+        fits = sample_many(panel, **given(arguments, MODEL + CHAINS))
+    for name, result in fits.items():
+        for note in result.warnings:
+            tell(f"{quote(name)}: {note}", "warning")
     errors = {name: str(error) for name, error in chain(panel.errors.items(), fits.errors.items())}
     for name, message in errors.items():
         tell(f"skipped {quote(name)}: {message}", "warning")
     if not fits:
         raise DataError("no series could be fitted")
     table = fits.summary()
-    document = {"seed": fits.seed, "series": table.to_dict("index"), "errors": errors}
+    document = {
+        "seed": fits.seed,
+        "series": table.to_dict("index"),
+        "warnings": {name: _notes(result) for name, result in fits.items() if result.warnings},
+        "errors": errors,
+    }
     _deliver(
         arguments, table, document, f"Posterior means, seed {fits.seed}\n\n{text_table(table)}"
     )
