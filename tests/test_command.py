@@ -109,6 +109,13 @@ def test_all_gives_every_warning_of_every_series_once(run):
     assert [name for name, notes in found.items() if "exactly zero" in str(notes)] == ["a", "b"]
 
 
+def test_all_gives_a_warning_of_both_the_reader_and_the_fit_once(run):
+    prices = 100 * np.exp(returns(300).cumsum())
+    prices.iloc[150:] /= 10
+    prices.to_csv("split.csv")
+    assert run(f"fit split.csv --all {QUICK}").err.count("likely unadjusted split") == 1
+
+
 def test_simulate_feeds_fit_through_a_pipe(run, monkeypatch):
     text = run("simulate --n 2e3 --sigma 0.2 --lam 0 --seed 1").out
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))

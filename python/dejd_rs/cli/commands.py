@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import distributions
 from .._text import quote, text_table
-from ..errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
+from ..errors import ConvergenceWarning, DataError, DataWarning, ModelWarning, emit
 from ..files.reader import read_panel
 from ..finance import options
 from ..finance.backtest import backtest as run_backtest
@@ -144,8 +144,7 @@ def _fit_all(arguments: Namespace) -> None:
             warnings.simplefilter("ignore", category)
         fits = sample_many(panel, **given(arguments, MODEL + CHAINS))
     for name, result in fits.items():
-        for note in result.warnings:
-            tell(f"{quote(name)}: {note}", "warning")
+        emit(type(note)(f"{quote(name)}: {note}") for note in result.warnings)
     errors = {name: str(error) for name, error in chain(panel.errors.items(), fits.errors.items())}
     for name, message in errors.items():
         tell(f"skipped {quote(name)}: {message}", "warning")
