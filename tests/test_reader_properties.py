@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dejd_rs as dejd
+from price_tables import LAYOUTS
 from support import ignoring
-from test_reader import LAYOUTS
 
 DATE_FORMATS = [
     "%Y-%m-%d",
