@@ -26,6 +26,9 @@ pub enum Error {
     /// The operating system refused to start threads.
     #[error("cannot start worker threads: {0}")]
     Threads(String),
+    /// The operating system refused this many bytes.
+    #[error("out of memory: cannot allocate {} MB", .0.div_ceil(1_000_000))]
+    Memory(usize),
 }
 
 /// A result with this crate's [`Error`].

@@ -23,19 +23,43 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod compression;
 mod control;
 mod error;
 pub mod finance;
+pub mod inference;
 pub mod math;
-pub mod model;
-pub mod posterior;
+mod memory;
+pub mod models;
 #[cfg(feature = "python")]
 mod python;
 pub mod random;
-pub mod samplers;
 
 pub use control::{Control, with_pool};
 pub use error::{Error, Result};
-pub use model::{GammaLaw, PaperPrior, Params, Prior, Step, simulate};
-pub use samplers::{Fit, LUpdate, Method, Settings, sample, sample_many, sample_with};
+pub use models::dejd::{
+    Fit, GammaLaw, LUpdate, Method, PaperPrior, Params, Prior, Settings, Step, sample, sample_many,
+    sample_with, simulate,
+};
+
+/// The law and the prior of [`models::dejd`], under a shorter path.
+pub mod model {
+    pub use crate::models::dejd::{GammaLaw, PaperPrior, Params, Prior, Shock, Step, simulate};
+}
+
+/// The samplers of [`models::dejd`], under a shorter path.
+pub mod samplers {
+    pub use crate::inference::{MAX_DRAWS, SamplerStats};
+    pub use crate::models::dejd::{
+        Fit, LUpdate, Method, Settings, gibbs, sample, sample_many, sample_with,
+    };
+}
+
+/// What is computed from the draws of [`models::dejd`], in one place.
+pub mod posterior {
+    pub use crate::inference::{Evidence, QUANTILES, Summary, summarise};
+    pub use crate::math::clustering::{Clustering, clustering};
+    pub use crate::models::JumpProbabilities;
+    pub use crate::models::dejd::{
+        Draws, evidence, jump_probabilities, no_jump_evidence, pointwise_ln_likelihood,
+    };
+}

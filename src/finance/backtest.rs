@@ -5,9 +5,10 @@ use rayon::prelude::*;
 use super::{Risk, RiskQuery, Volatility, risk};
 use crate::control::Control;
 use crate::error::{Result, open_probability, require};
+use crate::inference::SamplerStats;
 use crate::math::special::{ln_gamma, normal_cdf};
-use crate::model::Prior;
-use crate::samplers::{SamplerStats, Settings, draw};
+use crate::models::dejd::Prior;
+use crate::models::dejd::{Settings, draw};
 
 /// Fits each window on the current rayon pool, and gives the risk of what comes after it.
 pub fn forecast_many(

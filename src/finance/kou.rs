@@ -13,7 +13,7 @@ use num_complex::Complex64;
 use super::black;
 use crate::error::{Error, Result, finite, positive, require};
 use crate::math::roots::minimise;
-use crate::model::Params;
+use crate::models::dejd::Params;
 
 /// Aliasing and truncation errors are held to e⁻³² of the integrand's peak.
 const DIGITS: f64 = 32.0;

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use super::Volatility;
 use crate::control::Control;
 use crate::error::{Error, Result, require};
-use crate::model::{Shock, Step};
-use crate::posterior::Draws;
+use crate::models::dejd::Draws;
+use crate::models::dejd::{Shock, Step};
 use crate::random::{Purpose, ln_gamma_variate, substream};
 
 const MOST_VALUES: usize = 250_000_000;

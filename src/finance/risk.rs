@@ -8,8 +8,8 @@ use crate::control::Control;
 use crate::error::{Result, open_probability, require};
 use crate::math::roots::increasing_root;
 use crate::math::statistics::{central_interval, mean, spaced};
-use crate::model::Step;
-use crate::posterior::Draws;
+use crate::models::dejd::Draws;
+use crate::models::dejd::Step;
 use crate::random::{Purpose, substream};
 
 /// Which returns are losses.

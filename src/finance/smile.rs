@@ -8,8 +8,8 @@ use crate::control::Control;
 use crate::error::{Error, Result, open_probability};
 use crate::math::special::ln_sum_exp;
 use crate::math::statistics::{ordered_quantile, spaced};
-use crate::model::Params;
-use crate::posterior::Draws;
+use crate::models::dejd::Draws;
+use crate::models::dejd::Params;
 
 const DRAWS_PRICED: usize = 2_000;
 
@@ -41,7 +41,7 @@ pub fn posterior_quotes(
     volatility.validate()?;
     contracts.iter().try_for_each(Contract::validate)?;
     control.plan(contracts.len());
-    let (dt, eta_up) = (draws.dt(), draws.column(4));
+    let (dt, eta_up) = (draws.dt(), draws.named().column("eta_up"));
     let price = |contract: &Contract| {
         let scale = volatility.average_scale(contract.maturity / dt);
         let mut priced: Vec<usize> =

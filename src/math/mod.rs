@@ -1,5 +1,6 @@
 //! Special functions, root finding, and the pieces that vector kernels are made of.
 
+pub(crate) mod clustering;
 mod coefficients;
 pub(crate) mod lanes;
 pub(crate) mod roots;

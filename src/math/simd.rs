@@ -64,22 +64,22 @@ impl Isa {
 ///
 /// Whatever the body calls must be `#[inline(always)]`, or it is compiled for the baseline.
 macro_rules! kernel {
-    ($(#[$doc:meta])* $vis:vis fn $name:ident($($arg:ident: $kind:ty),* $(,)?) $(-> $out:ty)? $body:block) => {
+    ($(#[$doc:meta])* $vis:vis fn $name:ident$(<const $size:ident: usize>)?($($arg:ident: $kind:ty),* $(,)?) $(-> $out:ty)? $body:block) => {
         $(#[$doc])*
-        $vis fn $name(isa: $crate::math::simd::Isa, $($arg: $kind),*) $(-> $out)? {
+        $vis fn $name$(<const $size: usize>)?(isa: $crate::math::simd::Isa, $($arg: $kind),*) $(-> $out)? {
             #[inline(always)]
-            fn body<const FMA: bool>($($arg: $kind),*) $(-> $out)? $body
+            fn body<const FMA: bool $(, const $size: usize)?>($($arg: $kind),*) $(-> $out)? $body
             match isa {
                 #[cfg(target_arch = "x86_64")]
                 $crate::math::simd::Isa::Avx512(simd) => {
-                    simd.vectorize(#[inline(always)] move || body::<true>($($arg),*))
+                    simd.vectorize(#[inline(always)] move || body::<true $(, $size)?>($($arg),*))
                 }
                 #[cfg(target_arch = "x86_64")]
                 $crate::math::simd::Isa::Avx2(simd) => {
-                    simd.vectorize(#[inline(always)] move || body::<true>($($arg),*))
+                    simd.vectorize(#[inline(always)] move || body::<true $(, $size)?>($($arg),*))
                 }
                 $crate::math::simd::Isa::Baseline => {
-                    body::<{ cfg!(target_arch = "aarch64") }>($($arg),*)
+                    body::<{ cfg!(target_arch = "aarch64") } $(, $size)?>($($arg),*)
                 }
             }
         }

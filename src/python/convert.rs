@@ -1,11 +1,11 @@
 //! Python objects to and from the crate's types.
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray3, PyUntypedArrayMethods};
-use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::finance::Volatility;
-use crate::posterior::Draws;
+use crate::models::dejd::Draws;
 use crate::{Error, GammaLaw, LUpdate, Method, Params, Prior, Settings};
 
 pyo3::import_exception!(dejd_rs.errors, DataError);
@@ -20,7 +20,7 @@ impl From<Error> for PyErr {
             Error::Argument { .. } | Error::Numerical(_) => PyValueError::new_err(message),
             Error::Data(_) => DataError::new_err(message),
             Error::Interrupted => PyKeyboardInterrupt::new_err(message),
-            Error::Threads(_) => PyRuntimeError::new_err(message),
+            Error::Threads(_) | Error::Memory(_) => PyMemoryError::new_err(message),
         }
     }
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::convert::{DrawsArg, Output, PriorArg, Vector, choose, owned, prior, prior_values};
 use super::watch::watch;
 use crate::math::statistics::Bulk;
-use crate::model::Shock;
+use crate::models::dejd::Shock;
 use crate::random::{GammaGamma, TruncatedNormal, stream};
 use crate::{Control, PaperPrior, Params, Prior, Result, Step};
 

@@ -1,0 +1,29 @@
+//! Posterior sampling that knows no model, and works in any dimension.
+//!
+//! A model offers a [`Target`]: its posterior density in unconstrained coordinates. From there
+//! [`Climber`] finds modes, [`Adaptation`] fits a proposal, [`IndependenceChain`] samples, and
+//! [`Evidence`] and [`summarise`] digest the result.
+
+mod adapt;
+mod autocorrelation;
+mod chain;
+mod component;
+mod diagnostics;
+mod draws;
+mod driver;
+mod evidence;
+mod mixture;
+mod modes;
+mod pool;
+mod ranks;
+mod target;
+
+pub use adapt::{Adaptation, Proposal, Round};
+pub use chain::IndependenceChain;
+pub use component::Component;
+pub use diagnostics::{QUANTILES, Summary, summarise};
+pub use draws::NamedDraws;
+pub use driver::{Chain, MAX_DRAWS, SamplerStats, Schedule, Tally, run_chains};
+pub use evidence::Evidence;
+pub use modes::{Climber, Region, distinct};
+pub use target::{Density, Point, Target, extremes};

@@ -1,0 +1,87 @@
+//! Draws of the six parameters.
+
+use super::{Params, Step};
+use crate::error::{Error, Result, positive};
+use crate::inference::NamedDraws;
+use crate::math::statistics::spaced_indices;
+
+/// Draws of the six parameters, with the length of a step.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Draws {
+    named: NamedDraws,
+    dt: f64,
+}
+
+impl Draws {
+    /// Fails unless `values` holds six parameters for each of `chains` equal, valid chains, stored
+    /// by parameter, then chain, then iteration.
+    pub fn new(values: Vec<f64>, chains: usize, dt: f64) -> Result<Self> {
+        Self::checked(NamedDraws::new(&Params::NAMES, values, chains)?, dt)
+    }
+
+    fn checked(named: NamedDraws, dt: f64) -> Result<Self> {
+        positive("dt", dt)?;
+        let draws = Self { named, dt };
+        (0..draws.len()).try_for_each(|index| draws.params(index).validate()).map(|()| draws)
+    }
+
+    /// The output of a sampler.
+    pub(super) fn sampled(named: NamedDraws, dt: f64) -> Result<Self> {
+        Self::checked(named, dt).map_err(|error| {
+            Error::Numerical(format!(
+                "a draw left the range of f64 ({error}); check the prior and init"
+            ))
+        })
+    }
+
+    /// The columns by name.
+    pub fn named(&self) -> &NamedDraws {
+        &self.named
+    }
+
+    /// The same, owned.
+    pub fn into_named(self) -> NamedDraws {
+        self.named
+    }
+
+    /// The number of chains.
+    pub fn chains(&self) -> usize {
+        self.named.chains()
+    }
+
+    /// Years per observation.
+    pub fn dt(&self) -> f64 {
+        self.dt
+    }
+
+    /// The number of draws over all chains.
+    #[expect(clippy::len_without_is_empty, reason = "there is always a draw")]
+    pub fn len(&self) -> usize {
+        self.named.len()
+    }
+
+    /// All draws of parameter `index` of [`Params::NAMES`], chain after chain.
+    pub fn column(&self, index: usize) -> &[f64] {
+        self.named.column(Params::NAMES[index])
+    }
+
+    /// Draw number `index`, counting chain after chain.
+    pub fn params(&self, index: usize) -> Params {
+        Params::from(self.named.row(index))
+    }
+
+    /// The law of one return under draw number `index`.
+    pub fn step(&self, index: usize) -> Step {
+        self.params(index).step_unchecked(self.dt)
+    }
+
+    /// The laws of at most `limit` evenly spaced draws.
+    pub fn steps(&self, limit: usize) -> Vec<Step> {
+        spaced_indices(self.len(), limit).map(|index| self.step(index)).collect()
+    }
+
+    /// The values, in storage order.
+    pub fn into_values(self) -> Vec<f64> {
+        self.named.into_values()
+    }
+}

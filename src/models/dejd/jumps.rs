@@ -1,0 +1,236 @@
+//! The posterior probability and expected size of a jump in each return.
+//!
+//! Given the parameters both are known in closed form, so they are averaged over draws instead
+//! of counted from sampled states. The averages are smooth in the return: they are computed at
+//! Chebyshev points of a few panels, and interpolated from there.
+
+use std::f64::consts::PI;
+
+use nalgebra::{Matrix4, Vector4};
+use rayon::prelude::*;
+
+use super::Draws;
+use crate::error::{Error, Result};
+use crate::math::simd::{Isa, kernel};
+use crate::math::statistics::{spaced, spaced_indices};
+use crate::math::sums::sum;
+use crate::memory;
+use crate::models::JumpProbabilities;
+use crate::models::dejd::Params;
+use crate::models::dejd::kernels::{Terms, add_jump_moments};
+
+const NODES: usize = 16;
+/// Each panel's polynomial is tabulated on this many straight pieces.
+const PIECES: usize = 256;
+/// The most that a probability may be off from interpolation.
+const TOLERANCE: f64 = 1e-4;
+const DRAWS_AVERAGED: usize = 1536;
+/// In diffusion sds: where returns turn from ordinary moves into jumps.
+const PIVOTS: [f64; 4] = [-3.6, -2.6, 2.6, 3.6];
+
+/// The jump probabilities of finite `returns` under the posterior `draws`.
+pub fn jump_probabilities(returns: &[f64], draws: &Draws) -> Result<JumpProbabilities> {
+    let (low, high) = (returns.par_chunks(1 << 16))
+        .map(|part| {
+            part.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| {
+                let x = if x.is_nan() { f64::INFINITY } else { x };
+                (if x < low { x } else { low }, if x > high { x } else { high })
+            })
+        })
+        .reduce(|| (f64::MAX, f64::MIN), |a, b| (a.0.min(b.0), a.1.max(b.1)));
+    if low > high || !(high - low).is_finite() {
+        return Err(Error::Data("the returns must be finite, and at least one".into()));
+    }
+    memory::ensure(draws.len() + 3 * returns.len())?;
+    let [mu, sigma] = ["mu", "sigma"]
+        .map(|name| sum(Isa::best(), draws.named().column(name)) / draws.len() as f64);
+    let (centre, sd) = ((mu - 0.5 * sigma * sigma) * draws.dt(), sigma * draws.dt().sqrt());
+    let points = representative(draws, PIVOTS.map(|pivot| centre + pivot * sd));
+    let rough =
+        spaced(&points, 32).map(|&(terms, _)| (terms, 1.0 / points.len().min(32) as f64)).collect();
+    let curve = Curve { points, rough, centre, sd };
+    let panels = curve.cover(low, high.max(low + sd), 0);
+    let starts: Vec<f64> = panels[1..].iter().map(|panel| panel.from).collect();
+
+    let [mut down, mut up, mut size] = [(); 3].map(|()| vec![0.0; returns.len()]);
+    const CHUNK: usize = 1 << 14;
+    (
+        returns.par_chunks(CHUNK),
+        down.par_chunks_mut(CHUNK),
+        up.par_chunks_mut(CHUNK),
+        size.par_chunks_mut(CHUNK),
+    )
+        .into_par_iter()
+        .for_each(|(returns, down, up, size)| {
+            for (i, &x) in returns.iter().enumerate() {
+                [down[i], up[i], size[i]] =
+                    panels[starts.partition_point(|&start| start <= x)].at(x);
+            }
+        });
+    Ok(JumpProbabilities { down, up, size })
+}
+
+/// Some of the draws, weighted so that their mean jump probabilities at the `pivots` equal those
+/// of all the draws. Those are control variates: the few are then nearly as good as all.
+fn representative(draws: &Draws, pivots: [f64; 4]) -> Vec<(Terms, f64)> {
+    let chosen: Vec<usize> = spaced_indices(draws.len(), DRAWS_AVERAGED).collect();
+    let (isa, count) = (Isa::best(), chosen.len() as f64);
+    let mut controls = vec![Vector4::zeros(); chosen.len()];
+    let mut chances = vec![0.0; draws.len()];
+    for (row, pivot) in pivots.into_iter().enumerate() {
+        chances_by_draw(isa, draws, pivot, &mut chances);
+        let overall = sum(isa, &chances) / chances.len() as f64;
+        controls
+            .iter_mut()
+            .zip(&chosen)
+            .for_each(|(control, &i)| control[row] = chances[i] - overall);
+    }
+    let gap = controls.iter().sum::<Vector4<f64>>() / count;
+    let covariance =
+        controls.iter().map(|c| (c - gap) * (c - gap).transpose()).sum::<Matrix4<f64>>() / count;
+    // The ridge leaves alone controls that barely vary, or that repeat each other.
+    let tilt = (covariance + Matrix4::identity() * 1e-4)
+        .cholesky()
+        .map_or(Vector4::zeros(), |c| c.solve(&gap));
+    let weights: Vec<f64> =
+        controls.iter().map(|control| (1.0 - tilt.dot(&(control - gap))).max(0.0)).collect();
+    let total: f64 = weights.iter().sum();
+    chosen.iter().zip(weights).map(|(&i, weight)| (draws.step(i).terms(), weight / total)).collect()
+}
+
+kernel! {
+    /// The probability of a jump at the return `x`, under each draw.
+    fn chances_by_draw(draws: &Draws, x: f64, out: &mut [f64]) {
+        let (len, dt) = (out.len(), draws.dt());
+        let [mu, sigma, lam, p_up, eta_up, eta_down] = std::array::from_fn(|index| &draws.column(index)[..len]);
+        for i in 0..len {
+            let params = Params::from([mu[i], sigma[i], lam[i], p_up[i], eta_up[i], eta_down[i]]);
+            let terms = params.step_unchecked(dt).terms();
+            let states = terms.weigh::<FMA>(x, terms.damping::<FMA>(x));
+            out[i] = 1.0 - states.none / states.total();
+        }
+    }
+}
+
+struct Curve {
+    /// Parameter points, with weights that add up to one.
+    points: Vec<(Terms, f64)>,
+    /// A few of the points: enough to tell where panels must be narrow.
+    rough: Vec<(Terms, f64)>,
+    centre: f64,
+    sd: f64,
+}
+
+impl Curve {
+    fn cover(&self, from: f64, to: f64, depth: usize) -> Vec<Panel> {
+        // A wide panel across the bulk could step over the dip there without noticing it.
+        let warp = |x: f64| (0.25 * (x - self.centre) / self.sd).asinh();
+        let smooth =
+            |series: &Series| depth >= 12 || (warp(to) - warp(from) < 2.0 && series.is_resolved());
+        let series = Some(Series::fit(&self.rough, from, to)).filter(smooth);
+        if let Some(series) = series.map(|_| Series::fit(&self.points, from, to)).filter(smooth) {
+            return vec![Panel::new(&series, from, to)];
+        }
+        let middle = self.centre + 4.0 * self.sd * (0.5 * (warp(from) + warp(to))).sinh();
+        let (mut left, right) = rayon::join(
+            || self.cover(from, middle, depth + 1),
+            || self.cover(middle, to, depth + 1),
+        );
+        left.extend(right);
+        left
+    }
+}
+
+/// Chebyshev coefficients of the down probability, the up probability and the size.
+struct Series([[f64; NODES]; 3]);
+
+impl Series {
+    fn fit(points: &[(Terms, f64)], from: f64, to: f64) -> Self {
+        let nodes: [f64; NODES] =
+            std::array::from_fn(|j| (PI * (j as f64 + 0.5) / NODES as f64).cos());
+        let x = nodes.map(|u| 0.5 * (from + to + (to - from) * u));
+        let mut sums = [[0.0; NODES]; 3];
+        let [down, up, size] = &mut sums;
+        add_jump_moments(Isa::best(), points, &x, down, up, size);
+        let mut series = [[0.0; NODES]; 3];
+        for (j, u) in nodes.into_iter().enumerate() {
+            for (degree, basis) in chebyshev(u).enumerate() {
+                let weight = basis * if degree == 0 { 1.0 } else { 2.0 } / NODES as f64;
+                for (series, sums) in series.iter_mut().zip(&sums) {
+                    series[degree] += weight * sums[j];
+                }
+            }
+        }
+        Self(series)
+    }
+
+    fn is_resolved(&self) -> bool {
+        self.0[..2]
+            .iter()
+            .all(|series| series[NODES - 3..].iter().all(|term| term.abs() < 0.5 * TOLERANCE))
+    }
+}
+
+fn chebyshev(u: f64) -> impl Iterator<Item = f64> {
+    std::iter::successors(Some((1.0, u)), move |&(this, next)| Some((next, 2.0 * u * next - this)))
+        .map(|pair| pair.0)
+        .take(NODES)
+}
+
+struct Panel {
+    from: f64,
+    pieces_per_unit: f64,
+    table: Vec<[f64; 3]>,
+}
+
+impl Panel {
+    fn new(series: &Series, from: f64, to: f64) -> Self {
+        let row = |piece: usize| {
+            let u = 2.0 * piece as f64 / PIECES as f64 - 1.0;
+            let [down, up, size]: [f64; 3] = series
+                .0
+                .map(|series| chebyshev(u).zip(series).map(|(basis, term)| basis * term).sum());
+            let (down, up) = (down.max(0.0), up.max(0.0));
+            let total = (down + up + 4.0 * f64::EPSILON).max(1.0);
+            [down / total, up / total, size]
+        };
+        Self {
+            from,
+            pieces_per_unit: PIECES as f64 / (to - from),
+            table: (0..=PIECES).map(row).collect(),
+        }
+    }
+
+    fn at(&self, x: f64) -> [f64; 3] {
+        let position = (x - self.from) * self.pieces_per_unit;
+        let piece = (position as u32).min(PIECES as u32 - 1);
+        let share = crate::math::lanes::min(position - f64::from(piece), 1.0);
+        let (left, right) = (self.table[piece as usize], self.table[piece as usize + 1]);
+        std::array::from_fn(|k| left[k] + share * (right[k] - left[k]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::models::dejd::{PaperPrior, Prior};
+    use crate::random::stream;
+
+    #[test]
+    fn the_kernel_over_draws_matches_the_scalar_law() {
+        let (dt, mut rng) = (1.0 / 252.0, stream(1));
+        let prior = Prior::paper(PaperPrior::III, 0.1);
+        let rows: Vec<_> =
+            (0..99).map(|_| prior.draw(dt, &mut rng).unwrap().per_year(dt).to_array()).collect();
+        let draws =
+            Draws::new((0..6).flat_map(|k| rows.iter().map(move |row| row[k])).collect(), 1, dt)
+                .unwrap();
+        for isa in Isa::available() {
+            let mut chances = [0.0; 99];
+            chances_by_draw(isa, &draws, -0.08, &mut chances);
+            for (i, chance) in chances.iter().enumerate() {
+                assert!((1.0 - chance - draws.step(i).state_probabilities(-0.08)[1]).abs() < 1e-12);
+            }
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! The paper's model: independent returns, each a normal draw plus now and then a jump.
+
+mod chart;
+mod collapsed;
+mod compression;
+mod draws;
+mod evidence;
+mod fit;
+pub mod gibbs;
+mod jumps;
+pub(crate) mod kernels;
+mod law;
+mod params;
+mod prior;
+mod search;
+mod settings;
+mod simulate;
+mod surface;
+mod target;
+
+pub use draws::Draws;
+pub use evidence::{evidence, no_jump_evidence, pointwise_ln_likelihood};
+pub(crate) use fit::draw;
+pub use fit::{Fit, sample, sample_many, sample_with};
+pub use jumps::jump_probabilities;
+pub use params::{Params, Step};
+pub use prior::{GammaLaw, PaperPrior, Prior};
+pub use settings::{LUpdate, Method, Settings};
+pub use simulate::{Shock, simulate};
