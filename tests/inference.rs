@@ -1,8 +1,8 @@
 //! The model-free machinery, on a target of three dimensions whose answer is known.
 
 use dejd_rs::inference::{
-    Adaptation, Climber, Density, Evidence, IndependenceChain, Point, Schedule, Target, distinct,
-    run_chains,
+    Adaptation, Climber, Density, Evidence, IndependenceChain, Point, Schedule, Surface, Target,
+    distinct, run_chains,
 };
 use dejd_rs::math::special::{ln_normal_pdf, ln_sum_exp};
 use dejd_rs::{Control, random::Stream};
@@ -18,7 +18,7 @@ const SCHEDULE: Schedule = Schedule { iters: 5_000, burn: 100, thin: 1, chains: 
 /// unit exponential.
 struct Toy;
 
-impl Target<3> for Toy {
+impl Surface<3> for Toy {
     fn evaluate(&self, points: &[Point<3>]) -> Vec<Density> {
         let density = |point: &Point<3>| {
             let [a, b, c] = (*point).into();
@@ -31,7 +31,9 @@ impl Target<3> for Toy {
         };
         points.iter().map(density).collect()
     }
+}
 
+impl Target<3> for Toy {
     fn draw_prior(&self, rng: &mut Stream) -> Point<3> {
         Point::from_fn(|_, _| PRIOR_SD * rng.sample::<f64, _>(StandardNormal))
     }

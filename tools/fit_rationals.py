@@ -60,6 +60,11 @@ def main() -> None:
         "The Mills ratio on [0, ∞).",
         *fit(mills, lambda u: 4 * u / (1 - u), lambda y: y, 9, 10),
     )
+    show(
+        "ROUGH_MILLS",
+        "The Mills ratio on [0, ∞), for single precision.",
+        *fit(mills, lambda u: 4 * u / (1 - u), lambda y: y, 3, 4),
+    )
     low = mp.sqrt(2 * mp.log(2))
     show(
         "QUANTILE",

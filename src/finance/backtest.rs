@@ -1,27 +1,8 @@
-//! One-step forecasts from many windows, and the scores of a run of forecasts.
+//! The scores of a run of one-step forecasts.
 
-use rayon::prelude::*;
-
-use super::{Risk, RiskQuery, Volatility, risk};
-use crate::control::Control;
+use super::Risk;
 use crate::error::{Result, open_probability, require};
-use crate::inference::SamplerStats;
 use crate::math::special::{ln_gamma, normal_cdf};
-use crate::models::dejd::Prior;
-use crate::models::dejd::{Settings, draw};
-
-/// Fits each window on the current rayon pool, and gives the risk of what comes after it.
-pub fn forecast_many(
-    jobs: &[(&[f64], &Prior, &Settings)],
-    query: &RiskQuery,
-    control: &Control,
-) -> Vec<Result<(Risk, SamplerStats)>> {
-    let forecast = |(returns, prior, settings): &(&[f64], &Prior, &Settings)| {
-        let (draws, stats) = draw(returns, prior, settings, control)?;
-        Ok((risk(&draws, &Volatility::flat(1.0), query, control)?, stats))
-    };
-    jobs.par_iter().with_max_len(1).map(forecast).collect()
-}
 
 /// How a run of one-step forecasts fared. A hit is a loss beyond the value at risk.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -35,7 +35,7 @@ pub struct Contract {
     pub spot: f64,
     /// The strike.
     pub strike: f64,
-    /// Years to expiry.
+    /// Years to expiry. At 0 the price is the intrinsic value, and the implied volatility 0.
     pub maturity: f64,
     /// The continuously compounded interest rate.
     pub rate: f64,
@@ -79,7 +79,7 @@ pub fn quote(params: &Params, contract: &Contract) -> Result<Quote> {
 }
 
 /// An option in units of its discounted forward.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Value {
     /// The log value of whichever of the call and the put is out of the money.
     pub ln_outside: f64,
@@ -96,7 +96,8 @@ impl Contract {
     pub fn validate(&self) -> Result<()> {
         positive("spot", self.spot)?;
         positive("strike", self.strike)?;
-        positive("maturity", self.maturity)?;
+        let in_range = self.maturity >= 0.0 && self.maturity.is_finite();
+        require(in_range, "maturity", "finite and at least 0", self.maturity)?;
         for (name, value) in [("rate", self.rate), ("dividend", self.dividend)] {
             finite(name, value)?;
             require(
@@ -109,7 +110,7 @@ impl Contract {
         require(self.moneyness().abs() < 300.0, "strike", "within e³⁰⁰ of the forward", self.strike)
     }
 
-    fn moneyness(&self) -> f64 {
+    pub(super) fn moneyness(&self) -> f64 {
         (self.strike / self.spot).ln() - (self.rate - self.dividend) * self.maturity
     }
 
@@ -117,6 +118,15 @@ impl Contract {
         let (moneyness, carry, root) =
             (self.moneyness(), (-self.dividend * self.maturity).exp(), self.maturity.sqrt());
         let (sign, shift) = if self.kind == Kind::Call { (1.0, 0.0) } else { (-1.0, 1.0) };
+        if self.maturity == 0.0 {
+            let gain = sign * (self.spot - self.strike);
+            let exercised = if gain == 0.0 { 0.5 } else { f64::from(u8::from(gain > 0.0)) };
+            return Quote {
+                price: gain.max(0.0) + 0.0,
+                delta: sign * exercised + 0.0,
+                ..Quote::default()
+            };
+        }
         Quote {
             price: self.spot
                 * carry
@@ -192,6 +202,9 @@ impl Integrand {
 }
 
 pub(super) fn value(params: &Params, contract: &Contract) -> Result<Value> {
+    if contract.maturity == 0.0 {
+        return Ok(Value::default());
+    }
     let jumps =
         [params.p_up, 1.0 - params.p_up].map(|share| share * params.lam * contract.maturity);
     let finite_mean = params.eta_up > 1.0 || jumps[0] == 0.0;

@@ -1,16 +1,21 @@
-//! From a posterior to decisions: predictive risk, backtests and option prices.
+//! From a model's forecast to decisions: predictive risk, backtests and option prices.
 
 mod backtest;
 mod black;
+mod forecast;
+mod independent;
 mod kou;
-mod predictive;
+mod outcomes;
 mod risk;
+mod simulated;
 mod smile;
-mod volatility;
 
-pub use backtest::{Scores, forecast_many, score};
+pub use backtest::{Scores, score};
+pub use forecast::{Forecast, Member};
+pub use independent::{forecast_many, paths, posterior_quotes, replicate, risk, risk_interval};
 pub use kou::{Contract, Kind, Quote, quote};
-pub use predictive::{paths, replicate};
-pub use risk::{Risk, RiskQuery, Tail, risk, risk_interval};
-pub use smile::{PosteriorQuote, posterior_quotes};
-pub use volatility::Volatility;
+pub use outcomes::Outcome;
+pub use risk::{Risk, RiskQuery, Tail};
+pub use smile::{PosteriorQuote, PricedOption};
+
+pub use crate::models::dejd::Volatility;

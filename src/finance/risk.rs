@@ -1,15 +1,17 @@
 //! Value at risk and expected shortfall of the posterior predictive distribution.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
-use super::Volatility;
-use super::predictive::{check_horizon, conditional_laws};
+use super::forecast::{Forecast, Member, Part, Predictive, check_horizon, exploded};
 use crate::control::Control;
 use crate::error::{Result, open_probability, require};
 use crate::math::roots::increasing_root;
-use crate::math::statistics::{central_interval, mean, spaced};
-use crate::models::dejd::Draws;
-use crate::models::dejd::Step;
+use crate::math::statistics::{central_interval, spaced_indices};
+use crate::memory;
+use crate::models::dejd::{Compound, Step};
+use crate::models::{LEAST_UP_RATE, Laws, Pricing};
 use crate::random::{Purpose, substream};
 
 /// Which returns are losses.
@@ -51,7 +53,7 @@ impl RiskQuery {
         Self { level, horizon: 1, tail: Tail::Lower, simple: false, seed: 0 }
     }
 
-    fn validate(&self) -> Result<()> {
+    pub(super) fn validate(&self) -> Result<()> {
         open_probability("level", self.level)?;
         check_horizon(self.horizon)?;
         let within_reach = self.horizon == 1 || self.level <= 0.99999;
@@ -64,97 +66,147 @@ impl RiskQuery {
     }
 }
 
-/// The risk with parameter uncertainty included.
-pub fn risk(
-    draws: &Draws,
-    volatility: &Volatility,
-    query: &RiskQuery,
-    control: &Control,
-) -> Result<Risk> {
-    query.validate()?;
-    volatility.validate()?;
-    let steps = draws.steps(if query.horizon == 1 { 100_000 } else { 10_000 });
-    let each = query.paths(4_000.0, 4_000_000).div_ceil(steps.len());
-    control.plan(steps.len());
-    let laws: Vec<Vec<Step>> = (steps.par_iter().enumerate())
-        .map(|(index, step)| laws_of(index, step, volatility, query, each, control))
-        .collect::<Result<_>>()?;
-    Ok(of_mixture(laws.concat(), query))
-}
+/// Simulated totals come this many at a time, with a look for Ctrl-C between.
+const PIECE: usize = 256;
 
-/// The ends of the central credible intervals, holding `mass`, of the risk at the true parameters.
-pub fn risk_interval(
-    draws: &Draws,
-    volatility: &Volatility,
-    query: &RiskQuery,
-    mass: f64,
-    control: &Control,
-) -> Result<[Risk; 2]> {
-    query.validate()?;
-    volatility.validate()?;
-    open_probability("interval", mass)?;
-    let steps = draws.steps(if query.horizon == 1 { 4_000 } else { 300 });
-    control.plan(steps.len());
-    // Every draw gets the same random numbers, so their noise hardly widens the interval.
-    let each = query.paths(200.0, 200_000);
-    let risks: Vec<Risk> = (steps.par_iter())
-        .map(|step| Ok(of_mixture(laws_of(0, step, volatility, query, each, control)?, query)))
-        .collect::<Result<_>>()?;
-    let at_risk = central_interval(risks.iter().map(|risk| risk.value_at_risk).collect(), mass);
-    let shortfall =
-        central_interval(risks.iter().map(|risk| risk.expected_shortfall).collect(), mass);
-    Ok([0, 1].map(|end| Risk { value_at_risk: at_risk[end], expected_shortfall: shortfall[end] }))
-}
-
-fn laws_of(
-    stream: usize,
-    step: &Step,
-    volatility: &Volatility,
-    query: &RiskQuery,
-    paths: usize,
-    control: &Control,
-) -> Result<Vec<Step>> {
-    control.advance(1)?;
-    if query.horizon == 1 {
-        return Ok(vec![step.scaled(volatility.scale())]);
-    }
-    let mut rng = substream(query.seed, Purpose::Prediction, stream);
-    conditional_laws(step, volatility, query.horizon, paths, &mut rng, control)
-}
-
-/// The risk of an equal mixture of `laws`.
-fn of_mixture(mut laws: Vec<Step>, query: &RiskQuery) -> Risk {
-    // Mirror an upper tail, so that losses are always on the left.
-    let sign = if query.tail == Tail::Lower { 1.0 } else { -1.0 };
-    laws.iter_mut().for_each(|law| *law = law.scaled(sign));
-    let tail = 1.0 - query.level;
-    let quantile = |laws: &[Step], start, scale| {
-        let gap = |x| {
-            let (cdf, pdf) = average(laws, |law| law.cdf_and_pdf(x));
-            ((cdf / tail).ln(), pdf / cdf)
+impl Forecast {
+    /// The risk with all that is unknown included: the model, its parameters and its volatility.
+    pub fn risk(&self, query: &RiskQuery, control: &Control) -> Result<Risk> {
+        query.validate()?;
+        let caps = self.members.iter().map(is_capped).collect::<Vec<_>>();
+        if query.horizon == 1 {
+            return Ok(self.next(0).risk(query, &caps, None));
+        }
+        let paths = query.paths(4_000.0, 4_000_000);
+        memory::ensure(10 * paths * self.members.len())?;
+        let part = |member: &Member| {
+            let draws: Vec<usize> = spaced_indices(member.model.draws(), 10_000).collect();
+            control.plan(draws.len());
+            let each = paths.div_ceil(draws.len());
+            let totals: Vec<_> = (draws.par_iter().enumerate())
+                .map(|(stream, &draw)| totals(member, draw, query, stream, each, control))
+                .collect::<Result<_>>()?;
+            Ok(Part { weight: member.weight, laws: normals(&totals), factor: 1.0 })
         };
-        increasing_root(gap, start, scale)
-    };
-    let few: Vec<Step> = spaced(&laws, 1 + laws.len() / 32).copied().collect();
-    let scale = mean(&few.iter().map(|law| law.sd).collect::<Vec<_>>());
-    let cut = quantile(&laws, quantile(&few, few[0].mean - 2.0 * scale, scale), scale);
-    if query.simple {
-        let growth = average(&laws, |law| (law.exponential_moment_below(cut, sign), 0.0)).0 / tail;
+        Ok(Predictive(self.members.iter().map(part).collect::<Result<_>>()?)
+            .risk(query, &caps, None))
+    }
+
+    /// The ends of the central credible intervals, holding `mass`, of the risk at the true
+    /// parameters.
+    pub fn risk_interval(
+        &self,
+        query: &RiskQuery,
+        mass: f64,
+        control: &Control,
+    ) -> Result<[Risk; 2]> {
+        query.validate()?;
+        open_probability("interval", mass)?;
+        let points = self.points(if query.horizon == 1 { 4_000 } else { 300 });
+        control.plan(points.len());
+        let at_point = |&(member, draw): &(&Member, usize)| {
+            let (laws, factor) = if query.horizon == 1 {
+                control.advance(1)?;
+                let (laws, factor) = member.model.next_given(draw);
+                (laws, factor * member.scales.at(0))
+            } else {
+                // Every draw gets the same random numbers, so their noise hardly widens the interval.
+                (
+                    normals(&[totals(
+                        member,
+                        draw,
+                        query,
+                        0,
+                        query.paths(200.0, 200_000),
+                        control,
+                    )?]),
+                    1.0,
+                )
+            };
+            Ok(Predictive(vec![Part { weight: 1.0, laws, factor }]).risk(
+                query,
+                &[is_capped(member)],
+                None,
+            ))
+        };
+        let risks: Vec<Risk> = points.par_iter().map(at_point).collect::<Result<_>>()?;
+        let at_risk = central_interval(risks.iter().map(|risk| risk.value_at_risk).collect(), mass);
+        let shortfall =
+            central_interval(risks.iter().map(|risk| risk.expected_shortfall).collect(), mass);
+        Ok([0, 1]
+            .map(|end| Risk { value_at_risk: at_risk[end], expected_shortfall: shortfall[end] }))
+    }
+}
+
+/// A scale without bound gives some up jumps no finite mean. The rule of option prices then holds.
+fn is_capped(member: &Member) -> bool {
+    matches!(member.model.pricing(), Pricing::Simulated(_))
+}
+
+fn totals(
+    member: &Member,
+    draw: usize,
+    query: &RiskQuery,
+    stream: usize,
+    count: usize,
+    control: &Control,
+) -> Result<Vec<[f64; 2]>> {
+    let (mut rng, mut totals) =
+        (substream(query.seed, Purpose::Prediction, stream), vec![[0.0; 2]; count]);
+    for piece in totals.chunks_mut((PIECE * PIECE / query.horizon).clamp(1, PIECE)) {
+        control.check()?;
+        member.model.totals(draw, query.horizon, &member.scales, &mut rng, piece);
+    }
+    control.advance(1)?;
+    if totals.iter().all(|[mean, sd]| (mean + sd).is_finite()) {
+        Ok(totals)
+    } else {
+        Err(exploded())
+    }
+}
+
+fn normals(totals: &[Vec<[f64; 2]>]) -> Arc<Laws> {
+    let count = totals.iter().map(Vec::len).sum();
+    let mut laws = Laws::new(1, count);
+    totals
+        .iter()
+        .flatten()
+        .for_each(|&[mean, sd]| laws.push(1.0 / count as f64, &Step::normal(mean, sd)));
+    Arc::new(laws)
+}
+
+impl Predictive {
+    /// `caps` says for each part whether [`LEAST_UP_RATE`] holds. `guess` is a value at risk in
+    /// log return to start from.
+    pub fn risk(&self, query: &RiskQuery, caps: &[bool], guess: Option<f64>) -> Risk {
+        // Mirror an upper tail, so that losses are always on the left.
+        let sign = if query.tail == Tail::Lower { 1.0 } else { -1.0 };
+        let (tail, (mean, sd)) = (1.0 - query.level, self.diffusion());
+        let last = std::cell::Cell::default();
+        let gap = |x| {
+            let below = self.below(x, sign);
+            last.set((x, below));
+            ((below.cdf / tail).ln(), below.pdf() / below.cdf)
+        };
+        let cut = increasing_root(gap, guess.map_or(sign * mean - 2.5 * sd, |loss| -loss), sd);
+        if !query.simple {
+            let (x, below) = last.get();
+            let excess = (below.shortfall + below.cdf * (cut - x)) / tail;
+            return Risk { value_at_risk: -cut, expected_shortfall: excess - cut };
+        }
+        let growth = |(part, &capped): (&Part, &bool)| {
+            let term = |law: &Compound| {
+                let mut law = law.scaled(part.factor);
+                law.step.eta_up =
+                    law.step.eta_up.max(if capped && sign < 0.0 { LEAST_UP_RATE } else { 0.0 });
+                law.scaled(sign).exponential_moment_below(cut, sign)
+            };
+            part.weight * part.laws.average(term)
+        };
+        let growth = self.0.iter().zip(caps).map(growth).sum::<f64>() / tail;
         Risk {
             value_at_risk: -sign * (sign * cut).exp_m1(),
             expected_shortfall: sign * (1.0 - growth),
         }
-    } else {
-        let excess = average(&laws, |law| (law.mean_shortfall(cut), 0.0)).0 / tail;
-        Risk { value_at_risk: -cut, expected_shortfall: excess - cut }
     }
-}
-
-/// Summed in fixed chunks, so the result does not depend on the number of threads.
-fn average(laws: &[Step], term: impl Fn(&Step) -> (f64, f64) + Sync) -> (f64, f64) {
-    let add = |a: (f64, f64), b: (f64, f64)| (a.0 + b.0, a.1 + b.1);
-    let parts: Vec<_> =
-        laws.par_chunks(4096).map(|part| part.iter().map(&term).fold((0.0, 0.0), add)).collect();
-    let total = parts.into_iter().fold((0.0, 0.0), add);
-    (total.0 / laws.len() as f64, total.1 / laws.len() as f64)
 }

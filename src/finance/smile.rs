@@ -2,14 +2,15 @@
 
 use rayon::prelude::*;
 
+use super::forecast::{Forecast, Member};
 use super::kou::{Value, value};
-use super::{Contract, Quote, Volatility};
+use super::{Contract, Quote, simulated};
 use crate::control::Control;
 use crate::error::{Error, Result, open_probability};
 use crate::math::special::ln_sum_exp;
-use crate::math::statistics::{ordered_quantile, spaced};
-use crate::models::dejd::Draws;
-use crate::models::dejd::Params;
+use crate::math::statistics::spaced;
+use crate::models::dejd::{Compound, Params};
+use crate::models::{AverageLaw, Pricing};
 
 const DRAWS_PRICED: usize = 2_000;
 
@@ -26,65 +27,157 @@ pub struct PosteriorQuote {
     pub unpriced: f64,
 }
 
-/// Prices each contract over the draws, with intervals that hold `mass`.
-///
-/// A step holds L/(1 + L) jumps on average, so the Poisson intensity is λ/(1 + λΔ). The diffusion
-/// and the jumps are scaled by the volatility expected over the option's life.
-pub fn posterior_quotes(
-    draws: &Draws,
-    volatility: &Volatility,
-    contracts: &[Contract],
-    mass: f64,
-    control: &Control,
-) -> Result<Vec<PosteriorQuote>> {
-    open_probability("interval", mass)?;
-    volatility.validate()?;
-    contracts.iter().try_for_each(Contract::validate)?;
-    control.plan(contracts.len());
-    let (dt, eta_up) = (draws.dt(), draws.named().column("eta_up"));
-    let price = |contract: &Contract| {
-        let scale = volatility.average_scale(contract.maturity / dt);
-        let mut priced: Vec<usize> =
-            (0..draws.len()).filter(|&i| eta_up[i] / scale > 1.0).collect();
-        if priced.is_empty() {
-            return Err(Error::Numerical(
-                "no draw has eta_up above 1, so no price is finite".into(),
-            ));
-        }
-        // Spacing the draws in the order of η_up gives its influential tail its exact share.
-        priced.sort_unstable_by(|&a, &b| eta_up[a].total_cmp(&eta_up[b]));
-        let chosen: Vec<usize> = spaced(&priced, DRAWS_PRICED).copied().collect();
-        let at_draw = |&index: &usize| {
-            control.check()?;
-            let step = draws.step(index).scaled(scale);
-            value(&Params { lam: step.jump_probability() / dt, ..step.per_year(dt) }, contract)
-        };
-        let values = chosen.par_iter().map(at_draw).collect::<Result<Vec<_>>>()?;
-        control.advance(1)?;
-        Ok(summarise(contract, &values, mass, 1.0 - priced.len() as f64 / draws.len() as f64))
-    };
-    contracts.iter().map(price).collect()
+/// A quote, and how far simulation may have moved it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct PricedOption {
+    /// The quote.
+    pub quote: PosteriorQuote,
+    /// The Monte Carlo standard error of its price, and of its implied volatility. Both are 0
+    /// where no path was simulated.
+    pub errors: [f64; 2],
+    /// The share of paths on which an up jump was held to a finite mean.
+    pub capped: f64,
 }
 
-fn summarise(contract: &Contract, values: &[Value], mass: f64, unpriced: f64) -> PosteriorQuote {
-    let count = values.len() as f64;
-    let average = |field: fn(&Value) -> f64| values.iter().map(field).sum::<f64>() / count;
-    let mut logs: Vec<f64> = values.iter().map(|value| value.ln_outside).collect();
-    logs.sort_unstable_by(f64::total_cmp);
-    let mean = Value {
-        ln_outside: ln_sum_exp(&logs) - count.ln(),
-        slope: average(|value| value.slope),
-        curvature: average(|value| value.curvature),
-        sigma: average(|value| value.sigma),
-        sigma_curvature: average(|value| value.sigma_curvature),
+/// One model's posterior of one option's value.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Valuation {
+    pub mean: Value,
+    /// `ln_outside` under equally likely parameter points.
+    pub spread: Vec<f64>,
+    /// The standard error of the mean value, relative to it.
+    pub error: f64,
+    pub unpriced: f64,
+    pub capped: f64,
+}
+
+impl Forecast {
+    /// Prices each contract over the posterior, with intervals that hold `mass`.
+    pub fn quotes(
+        &self,
+        contracts: &[Contract],
+        mass: f64,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Vec<PricedOption>> {
+        open_probability("interval", mass)?;
+        contracts.iter().try_for_each(Contract::validate)?;
+        let mut priced = crate::memory::with_room(contracts.len())?;
+        control.plan(contracts.len() * self.members.len());
+        // Each valuation holds a value per draw, so only so many are kept at a time.
+        for contracts in contracts.chunks(4096) {
+            let valuations = |member: &Member| match member.model.pricing() {
+                Pricing::Closed(laws) => contracts
+                    .iter()
+                    .map(|contract| closed(member, laws, contract, control))
+                    .collect(),
+                Pricing::Simulated(paths) => {
+                    simulated::valuations(member, paths, contracts, seed, control)
+                }
+            };
+            let all: Vec<Vec<Valuation>> =
+                self.members.iter().map(valuations).collect::<Result<_>>()?;
+            priced.extend(contracts.iter().enumerate().map(|(i, contract)| {
+                let parts: Vec<_> = self
+                    .members
+                    .iter()
+                    .zip(&all)
+                    .map(|(member, all)| (member.weight, &all[i]))
+                    .collect();
+                summarise(contract, &parts, mass)
+            }));
+        }
+        Ok(priced)
+    }
+}
+
+/// Kou's formula, with the mean number of jumps a year as the Poisson intensity. The diffusion and
+/// the jumps are scaled by the volatility expected over the option's life.
+fn closed(
+    member: &Member,
+    laws: &dyn AverageLaw,
+    contract: &Contract,
+    control: &Control,
+) -> Result<Valuation> {
+    let (dt, draws) = (member.model.dt(), member.model.draws());
+    let (steps, scale) = (contract.maturity / dt, member.scales.average(contract.maturity / dt));
+    let at = |draw: usize| laws.average_law(draw, steps).scaled(scale);
+    let mut priced: Vec<(f64, usize)> = crate::memory::with_room(draws)?;
+    priced.extend(
+        (0..draws)
+            .map(|draw| (at(draw).step.eta_up, draw))
+            .filter(|pair| pair.0 > 1.0 || steps == 0.0),
+    );
+    if priced.is_empty() {
+        return Err(Error::Numerical("no draw has eta_up above 1, so no price is finite".into()));
+    }
+    // Spacing the draws in the order of η_up gives its influential tail its exact share.
+    priced.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let chosen: Vec<Compound> = spaced(&priced, DRAWS_PRICED).map(|pair| at(pair.1)).collect();
+    let at_draw = |law: &Compound| {
+        control.check()?;
+        value(&Params { lam: law.mean_jumps() / dt, ..law.step.per_year(dt) }, contract)
     };
-    let ends = [0.5 - 0.5 * mass, 0.5 + 0.5 * mass].map(|p| {
-        contract.quote(&Value { ln_outside: ordered_quantile(logs.len(), |i| logs[i], p), ..mean })
+    let values = chosen.par_iter().map(at_draw).collect::<Result<Vec<_>>>()?;
+    control.advance(1)?;
+    Ok(Valuation {
+        mean: average(values.iter().map(|value| (1.0 / values.len() as f64, value))),
+        spread: values.iter().map(|value| value.ln_outside).collect(),
+        unpriced: 1.0 - priced.len() as f64 / draws as f64,
+        ..Valuation::default()
+    })
+}
+
+fn average<'a>(values: impl Iterator<Item = (f64, &'a Value)> + Clone) -> Value {
+    let mean = |field: fn(&Value) -> f64| {
+        values.clone().map(|(weight, value)| weight * field(value)).sum()
+    };
+    let logs: Vec<f64> =
+        values.clone().map(|(weight, value)| weight.ln() + value.ln_outside).collect();
+    Value {
+        ln_outside: ln_sum_exp(&logs),
+        slope: mean(|value| value.slope),
+        curvature: mean(|value| value.curvature),
+        sigma: mean(|value| value.sigma),
+        sigma_curvature: mean(|value| value.sigma_curvature),
+    }
+}
+
+fn summarise(contract: &Contract, parts: &[(f64, &Valuation)], mass: f64) -> PricedOption {
+    let mean = average(parts.iter().map(|(weight, part)| (*weight, &part.mean)));
+    let quote_at = |ln_outside: f64| contract.quote(&Value { ln_outside, ..mean });
+    let mut spread: Vec<(f64, f64)> = (parts.iter())
+        .flat_map(|(weight, part)| {
+            part.spread.iter().map(move |ln| (*ln, weight / part.spread.len() as f64))
+        })
+        .collect();
+    spread.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let ends = [0.5 - 0.5 * mass, 0.5 + 0.5 * mass].map(|mut rest| {
+        let reached = spread.iter().find(|(_, weight)| {
+            rest -= weight;
+            rest <= 0.0
+        });
+        quote_at(reached.or(spread.last()).map_or(mean.ln_outside, |found| found.0))
     });
-    PosteriorQuote {
-        mean: contract.quote(&mean),
-        price: ends.map(|end| end.price),
-        implied_volatility: ends.map(|end| end.implied_volatility),
-        unpriced,
+    let share = |field: fn(&Valuation) -> f64| {
+        parts.iter().map(|(weight, part)| weight * field(part)).sum()
+    };
+    let error = (parts.iter())
+        .map(|(weight, part)| weight * part.error * (part.mean.ln_outside - mean.ln_outside).exp())
+        .fold(0.0, f64::hypot);
+    let (quote, off) = (contract.quote(&mean), quote_at(mean.ln_outside - error.ln_1p()));
+    let moved = |a: f64, b: f64| if a == b { 0.0 } else { (a - b).abs() };
+    PricedOption {
+        quote: PosteriorQuote {
+            mean: quote,
+            price: ends.map(|end| end.price),
+            implied_volatility: ends.map(|end| end.implied_volatility),
+            unpriced: share(|part| part.unpriced),
+        },
+        errors: [
+            moved(quote.price, off.price),
+            moved(quote.implied_volatility, off.implied_volatility),
+        ],
+        capped: share(|part| part.capped),
     }
 }

@@ -26,4 +26,4 @@ pub use draws::NamedDraws;
 pub use driver::{Chain, MAX_DRAWS, SamplerStats, Schedule, Tally, run_chains};
 pub use evidence::Evidence;
 pub use modes::{Climber, Region, distinct};
-pub use target::{Density, Point, Target, extremes};
+pub use target::{Density, Point, Surface, Target, extremes};

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::component::Matrix;
-use super::{Component, Point, Target};
+use super::{Component, Point, Surface};
 
 /// Regions with less than e⁻¹⁰ of the mass of the best are dropped.
 const NEGLIGIBLE: f64 = 10.0;
@@ -37,7 +37,7 @@ pub fn distinct<const D: usize>(regions: Vec<Region<D>>) -> Vec<Component<D>> {
 /// Newton's method with finite differences and a line search.
 pub struct Climber<'a, const D: usize> {
     /// The surface.
-    pub target: &'a dyn Target<D>,
+    pub target: &'a dyn Surface<D>,
     /// Where the climb stands.
     pub point: Point<D>,
     /// Conditional sds, which scale the differences and the linear algebra.

@@ -17,11 +17,14 @@ pub struct Density {
     pub posterior: f64,
 }
 
-/// A posterior density over `D` unconstrained coordinates.
-pub trait Target<const D: usize>: Sync {
+/// A log density over `D` unconstrained coordinates.
+pub trait Surface<const D: usize>: Sync {
     /// The densities at many points. It may use the current rayon pool.
     fn evaluate(&self, points: &[Point<D>]) -> Vec<Density>;
+}
 
+/// A posterior that can be sampled.
+pub trait Target<const D: usize>: Surface<D> {
     /// The densities at one point.
     fn single(&self, point: &Point<D>) -> Density {
         self.evaluate(std::slice::from_ref(point))[0]

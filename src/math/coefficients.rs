@@ -27,6 +27,12 @@ pub const MILLS_DENOMINATOR: [f64; 11] = [
     4.834353116301645e-06,
 ];
 
+/// The Mills ratio on [0, ∞), for single precision. Error of the fit: 2e-06.
+pub const ROUGH_MILLS_NUMERATOR: [f64; 4] =
+    [1.2533122377768837, 0.9852011936279095, 0.3463337629025416, 0.054356843016023663];
+pub const ROUGH_MILLS_DENOMINATOR: [f64; 5] =
+    [1.0, 1.5838933378556526, 1.0405783074852424, 0.3463091485872099, 0.05435693290890933];
+
 /// The upper normal quantile of p ≤ ½, in r = √(−2 ln p) ≤ 64. Error of the fit: 6e-15.
 pub const QUANTILE_NUMERATOR: [f64; 12] = [
     -3.749934686111004,

@@ -13,6 +13,8 @@ pub(crate) enum Purpose {
     Adaptation,
     Evidence,
     Prediction,
+    Pricing,
+    Proposals,
 }
 
 /// The general-purpose stream of a seed.

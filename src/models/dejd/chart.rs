@@ -51,6 +51,7 @@ pub struct Chart {
     pub dt: f64,
     pub bulk: Bulk,
     pub count: f64,
+    pub max_jumps: usize,
     pub odds_tail: Tail,
     pub eta_tails: [Tail; 2],
     pub ln_scale: f64,
@@ -59,7 +60,7 @@ pub struct Chart {
 }
 
 impl Chart {
-    pub fn new(prior: &Prior, dt: f64, bulk: Bulk, count: usize) -> Self {
+    pub fn new(prior: &Prior, dt: f64, bulk: Bulk, count: usize, max_jumps: usize) -> Self {
         let count = count as f64;
         let laws = [prior.precision, prior.jump_odds, prior.eta_up, prior.eta_down];
         let ln_constant = laws.iter().map(|law| law.ln_constant()).sum::<f64>()
@@ -80,6 +81,7 @@ impl Chart {
             dt,
             bulk,
             count,
+            max_jumps,
             odds_tail,
             eta_tails,
             ln_scale: bulk.scale.ln(),

@@ -55,7 +55,7 @@ fn prepare(
 fn extreme_draws(draws: &Draws) -> Vec<Terms> {
     let names = ["sigma", "lam", "mu", "p_up", "eta_up", "eta_down"];
     let ends = names.into_iter().flat_map(|name| draws.named().ends(name));
-    ends.chain(spaced_indices(draws.len(), 12)).map(|i| draws.step(i).terms()).collect()
+    ends.chain(spaced_indices(draws.len(), 12)).map(|i| draws.law(i).terms()).collect()
 }
 
 pub fn run(
@@ -81,7 +81,7 @@ pub fn run(
                 let init = settings.start(number).map(|step| target.chart.point(&step));
                 IndependenceChain::new(&target, &proposal, effort, Params::NAMES.len(), init, rng)
             })?;
-        let draws = Draws::sampled(draws, settings.dt)?;
+        let draws = Draws::sampled(draws, settings.dt)?.with_max_jumps(surface.chart.max_jumps)?;
         let checked = extreme_draws(&draws);
         let binning_error = surface.sample.binning_error(&[checked[0], checked[3]]);
         let likelihood_error = surface.sample.error(&target.rule, &checked) + binning_error;

@@ -1,7 +1,7 @@
 //! Draws of the six parameters.
 
-use super::{Params, Step};
-use crate::error::{Error, Result, positive};
+use super::{Compound, MAX_JUMPS, Params, Step};
+use crate::error::{Error, Result, positive, require};
 use crate::inference::NamedDraws;
 use crate::math::statistics::spaced_indices;
 
@@ -10,6 +10,7 @@ use crate::math::statistics::spaced_indices;
 pub struct Draws {
     named: NamedDraws,
     dt: f64,
+    max_jumps: usize,
 }
 
 impl Draws {
@@ -21,7 +22,7 @@ impl Draws {
 
     fn checked(named: NamedDraws, dt: f64) -> Result<Self> {
         positive("dt", dt)?;
-        let draws = Self { named, dt };
+        let draws = Self { named, dt, max_jumps: 1 };
         (0..draws.len()).try_for_each(|index| draws.params(index).validate()).map(|()| draws)
     }
 
@@ -32,6 +33,22 @@ impl Draws {
                 "a draw left the range of f64 ({error}); check the prior and init"
             ))
         })
+    }
+
+    /// The same draws, as those of a model with up to `max_jumps` jumps in a step.
+    pub fn with_max_jumps(self, max_jumps: usize) -> Result<Self> {
+        require((1..=MAX_JUMPS).contains(&max_jumps), "max_jumps", "from 1 to 20", max_jumps)?;
+        Ok(Self { max_jumps, ..self })
+    }
+
+    /// The most jumps that a step holds.
+    pub fn max_jumps(&self) -> usize {
+        self.max_jumps
+    }
+
+    /// The law of one return under draw number `index`.
+    pub fn law(&self, index: usize) -> Compound {
+        Compound { step: self.step(index), max_jumps: self.max_jumps }
     }
 
     /// The columns by name.
@@ -70,7 +87,7 @@ impl Draws {
         Params::from(self.named.row(index))
     }
 
-    /// The law of one return under draw number `index`.
+    /// Draw number `index`, per step.
     pub fn step(&self, index: usize) -> Step {
         self.params(index).step_unchecked(self.dt)
     }

@@ -23,7 +23,19 @@ pub fn evidence(
     seed: u64,
     control: &Control,
 ) -> Result<Evidence> {
-    collapsed::evidence(&mut Surface::new(returns, prior, dt)?, seed, control)
+    compound_evidence(returns, prior, dt, 1, seed, control)
+}
+
+/// [`evidence`] with up to `max_jumps` jumps in a step.
+pub fn compound_evidence(
+    returns: &[f64],
+    prior: &Prior,
+    dt: f64,
+    max_jumps: usize,
+    seed: u64,
+    control: &Control,
+) -> Result<Evidence> {
+    collapsed::evidence(&mut Surface::new(returns, prior, dt, max_jumps)?, seed, control)
 }
 
 /// The exact log evidence of Gaussian returns, under the same prior for μ′ and h.
@@ -48,7 +60,7 @@ pub fn pointwise_ln_likelihood(returns: &[f64], draws: &Draws) -> Vec<f64> {
     let mut table = vec![0.0; draws.len() * returns.len()];
     table.par_chunks_mut(returns.len().max(1)).enumerate().for_each(|(index, row)| {
         let step = draws.step(index);
-        ln_shapes(Isa::best(), step.terms(), returns, row);
+        ln_shapes(Isa::best(), draws.law(index).terms(), returns, row);
         let normaliser = step.ln_normaliser();
         row.iter_mut().for_each(|value| *value += normaliser);
     });

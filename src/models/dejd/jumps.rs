@@ -10,6 +10,7 @@ use nalgebra::{Matrix4, Vector4};
 use rayon::prelude::*;
 
 use super::Draws;
+use super::compound_kernels::add_compound_moments;
 use crate::error::{Error, Result};
 use crate::math::simd::{Isa, kernel};
 use crate::math::statistics::{spaced, spaced_indices};
@@ -30,6 +31,14 @@ const PIVOTS: [f64; 4] = [-3.6, -2.6, 2.6, 3.6];
 
 /// The jump probabilities of finite `returns` under the posterior `draws`.
 pub fn jump_probabilities(returns: &[f64], draws: &Draws) -> Result<JumpProbabilities> {
+    jumps_and_counts(returns, draws).map(|found| found.0)
+}
+
+/// The same, with each return's expected number of jumps if a step can hold more than one.
+pub(super) fn jumps_and_counts(
+    returns: &[f64],
+    draws: &Draws,
+) -> Result<(JumpProbabilities, Option<Vec<f64>>)> {
     let (low, high) = (returns.par_chunks(1 << 16))
         .map(|part| {
             part.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| {
@@ -41,7 +50,7 @@ pub fn jump_probabilities(returns: &[f64], draws: &Draws) -> Result<JumpProbabil
     if low > high || !(high - low).is_finite() {
         return Err(Error::Data("the returns must be finite, and at least one".into()));
     }
-    memory::ensure(draws.len() + 3 * returns.len())?;
+    memory::ensure(draws.len() + 4 * returns.len())?;
     let [mu, sigma] = ["mu", "sigma"]
         .map(|name| sum(Isa::best(), draws.named().column(name)) / draws.len() as f64);
     let (centre, sd) = ((mu - 0.5 * sigma * sigma) * draws.dt(), sigma * draws.dt().sqrt());
@@ -63,11 +72,13 @@ pub fn jump_probabilities(returns: &[f64], draws: &Draws) -> Result<JumpProbabil
         .into_par_iter()
         .for_each(|(returns, down, up, size)| {
             for (i, &x) in returns.iter().enumerate() {
-                [down[i], up[i], size[i]] =
+                [down[i], up[i], size[i], _] =
                     panels[starts.partition_point(|&start| start <= x)].at(x);
             }
         });
-    Ok(JumpProbabilities { down, up, size })
+    let count = |&x: &f64| panels[starts.partition_point(|&start| start <= x)].at(x)[3];
+    let counts = (draws.max_jumps() > 1).then(|| returns.par_iter().map(count).collect());
+    Ok((JumpProbabilities { down, up, size }, counts))
 }
 
 /// Some of the draws, weighted so that their mean jump probabilities at the `pivots` equal those
@@ -95,7 +106,7 @@ fn representative(draws: &Draws, pivots: [f64; 4]) -> Vec<(Terms, f64)> {
     let weights: Vec<f64> =
         controls.iter().map(|control| (1.0 - tilt.dot(&(control - gap))).max(0.0)).collect();
     let total: f64 = weights.iter().sum();
-    chosen.iter().zip(weights).map(|(&i, weight)| (draws.step(i).terms(), weight / total)).collect()
+    chosen.iter().zip(weights).map(|(&i, weight)| (draws.law(i).terms(), weight / total)).collect()
 }
 
 kernel! {
@@ -141,18 +152,22 @@ impl Curve {
     }
 }
 
-/// Chebyshev coefficients of the down probability, the up probability and the size.
-struct Series([[f64; NODES]; 3]);
+/// Chebyshev coefficients of the down probability, the up probability, the size and the count.
+struct Series([[f64; NODES]; 4]);
 
 impl Series {
     fn fit(points: &[(Terms, f64)], from: f64, to: f64) -> Self {
         let nodes: [f64; NODES] =
             std::array::from_fn(|j| (PI * (j as f64 + 0.5) / NODES as f64).cos());
         let x = nodes.map(|u| 0.5 * (from + to + (to - from) * u));
-        let mut sums = [[0.0; NODES]; 3];
-        let [down, up, size] = &mut sums;
-        add_jump_moments(Isa::best(), points, &x, down, up, size);
-        let mut series = [[0.0; NODES]; 3];
+        let mut sums = [[0.0; NODES]; 4];
+        if points[0].0.max_jumps > 1 {
+            add_compound_moments(Isa::best(), points, &x, &mut sums);
+        } else {
+            let [down, up, size, _] = &mut sums;
+            add_jump_moments(Isa::best(), points, &x, down, up, size);
+        }
+        let mut series = [[0.0; NODES]; 4];
         for (j, u) in nodes.into_iter().enumerate() {
             for (degree, basis) in chebyshev(u).enumerate() {
                 let weight = basis * if degree == 0 { 1.0 } else { 2.0 } / NODES as f64;
@@ -180,19 +195,19 @@ fn chebyshev(u: f64) -> impl Iterator<Item = f64> {
 struct Panel {
     from: f64,
     pieces_per_unit: f64,
-    table: Vec<[f64; 3]>,
+    table: Vec<[f64; 4]>,
 }
 
 impl Panel {
     fn new(series: &Series, from: f64, to: f64) -> Self {
         let row = |piece: usize| {
             let u = 2.0 * piece as f64 / PIECES as f64 - 1.0;
-            let [down, up, size]: [f64; 3] = series
+            let [down, up, size, count]: [f64; 4] = series
                 .0
                 .map(|series| chebyshev(u).zip(series).map(|(basis, term)| basis * term).sum());
             let (down, up) = (down.max(0.0), up.max(0.0));
             let total = (down + up + 4.0 * f64::EPSILON).max(1.0);
-            [down / total, up / total, size]
+            [down / total, up / total, size, count.max((down + up) / total)]
         };
         Self {
             from,
@@ -201,7 +216,7 @@ impl Panel {
         }
     }
 
-    fn at(&self, x: f64) -> [f64; 3] {
+    fn at(&self, x: f64) -> [f64; 4] {
         let position = (x - self.from) * self.pieces_per_unit;
         let piece = (position as u32).min(PIECES as u32 - 1);
         let share = crate::math::lanes::min(position - f64::from(piece), 1.0);

@@ -1,9 +1,10 @@
 //! The density as vector kernels. [`Step::ln_pdf`] and [`Step::state_probabilities`] are the
 //! scalar twins.
 
-use super::Step;
+use super::compound_kernels::ln_compound_shapes;
+use super::{Compound, Step};
 use crate::math::lanes::{WIDTH, exp, ln, max, mills, min, mul_add};
-use crate::math::simd::kernel;
+use crate::math::simd::{Isa, kernel};
 use crate::math::special::{LN_ROOT_TWO_PI, ROOT_TWO_PI};
 
 /// A parameter point in the form the kernels use.
@@ -17,6 +18,8 @@ pub struct Terms {
     pub rate_down: f64,
     pub gain_up: f64,
     pub gain_down: f64,
+    /// Above 1, only [`ln_shapes`] and the compound kernels apply.
+    pub max_jumps: usize,
 }
 
 impl Terms {
@@ -33,6 +36,7 @@ impl Terms {
             rate_down,
             gain_up: max(max(odds[0], 1e-150) * rate_up, 1e-100),
             gain_down: max(max(odds[1], 1e-150) * rate_down, 1e-100),
+            max_jumps: 1,
         }
     }
 
@@ -101,6 +105,12 @@ impl Step {
     }
 }
 
+impl Compound {
+    pub(crate) fn terms(&self) -> Terms {
+        Terms { max_jumps: self.max_jumps, ..self.step.terms() }
+    }
+}
+
 const BUFFER: usize = 64;
 
 /// Applies `pass` to buffers of the values, padded so that no loop has a scalar remainder.
@@ -118,9 +128,17 @@ fn in_buffers(
     }
 }
 
+/// The shape of each return: see [`States`].
+pub fn ln_shapes(isa: Isa, terms: Terms, x: &[f64], out: &mut [f64]) {
+    if terms.max_jumps > 1 {
+        ln_compound_shapes(isa, terms, x, out)
+    } else {
+        ln_single_shapes(isa, terms, x, out)
+    }
+}
+
 kernel! {
-    /// The shape of each return: see [`States`].
-    pub fn ln_shapes(terms: Terms, x: &[f64], out: &mut [f64]) {
+    fn ln_single_shapes(terms: Terms, x: &[f64], out: &mut [f64]) {
         in_buffers(x, out, #[inline(always)] |len, values, scratch| {
             for i in 0..len {
                 scratch[i] = terms.damping::<FMA>(values[i]);
@@ -180,7 +198,6 @@ kernel! {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::simd::Isa;
     use crate::models::dejd::{PaperPrior, Prior};
     use crate::random::stream;
 

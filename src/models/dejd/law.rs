@@ -6,15 +6,15 @@
 use super::Step;
 use crate::error::{Result, require};
 use crate::math::roots::increasing_root;
-use crate::math::special::{ln_normal_cdf, ln_normal_mills, ln_normal_pdf, ln_sum_exp, normal_cdf};
+use crate::math::special::{ln_normal_cdf, ln_normal_mills, ln_normal_pdf, ln_sum_exp};
 
 impl Step {
-    fn standardise(&self, x: f64) -> f64 {
+    pub(super) fn standardise(&self, x: f64) -> f64 {
         (x - self.mean) / self.sd
     }
 
     /// The rates of a down and an up jump, in units of the diffusion sd.
-    fn rates(&self) -> [f64; 2] {
+    pub(crate) fn rates(&self) -> [f64; 2] {
         [self.eta_down, self.eta_up].map(|eta| (eta * self.sd).clamp(1e-300, 1e150))
     }
 
@@ -30,7 +30,7 @@ impl Step {
     }
 
     /// Logs of the joint density of `x` with a down jump, no jump and an up jump.
-    fn ln_parts(&self, x: f64) -> [f64; 3] {
+    pub(super) fn ln_parts(&self, x: f64) -> [f64; 3] {
         let z = self.standardise(x);
         let (chances, rates, tails) = (self.chances(), self.rates(), self.ln_tails(z));
         let [down, up] = [0, 1].map(|side| chances[side].ln() + rates[side].ln() + tails[side]);
@@ -74,59 +74,18 @@ impl Step {
         if probability > 0.5 {
             return Ok(-self.scaled(-1.0).quantile(1.0 - probability)?);
         }
-        if probability == 0.0 {
-            return Ok(f64::NEG_INFINITY);
-        }
-        let gap = |x| {
-            let ln_cdf = self.ln_cdf(x);
-            (ln_cdf - probability.ln(), (self.ln_pdf(x) - ln_cdf).exp())
-        };
-        Ok(increasing_root(gap, self.mean, self.sd))
+        Ok(quantile_of(self, probability, |x| (self.ln_cdf(x), self.ln_pdf(x))))
     }
+}
 
-    /// P(X ≤ x) and the density, to absolute accuracy, at a third of the cost of the log forms.
-    pub(crate) fn cdf_and_pdf(&self, x: f64) -> (f64, f64) {
-        let z = self.standardise(x);
-        let (mut cdf, mut pdf) = (normal_cdf(z), ln_normal_pdf(z).exp() / (1.0 + self.odds));
-        if self.odds > 0.0 {
-            let (chances, rates, tails) = (self.chances(), self.rates(), self.ln_tails(z));
-            let [down, up] = [0, 1].map(|side| chances[side] * tails[side].exp());
-            cdf += down - up;
-            pdf += down * rates[0] + up * rates[1];
-        }
-        (cdf, pdf / self.sd)
+/// A quantile of the lower half of a law like `step`, from its log CDF and log density.
+pub(super) fn quantile_of(step: &Step, probability: f64, logs: impl Fn(f64) -> (f64, f64)) -> f64 {
+    if probability == 0.0 {
+        return f64::NEG_INFINITY;
     }
-
-    /// E[(x − X)⁺].
-    pub(crate) fn mean_shortfall(&self, x: f64) -> f64 {
-        let z = self.standardise(x);
-        let below = normal_cdf(z);
-        let normal = ln_normal_pdf(z).exp() + z * below;
-        if self.odds == 0.0 {
-            return self.sd * normal;
-        }
-        let ([down, up], [a_down, a_up]) = (self.chances(), self.rates());
-        let [tail_down, tail_up] = self.ln_tails(z).map(f64::exp);
-        // The difference cancels for huge jumps, which remove the whole shortfall.
-        let removed = if a_up < 1e-8 { normal } else { (below - tail_up) / a_up };
-        self.sd * (normal + down * (below + tail_down) / a_down - up * removed)
-    }
-
-    /// E[exp(power·X); X ≤ x]. Infinite when jumps occur and η_down + power ≤ 0.
-    pub(crate) fn exponential_moment_below(&self, x: f64, power: f64) -> f64 {
-        let (z, b) = (self.standardise(x), power * self.sd);
-        let normal = (0.5 * b * b + ln_normal_cdf(z - b)).exp();
-        let mut total = normal / (1.0 + self.odds);
-        let ([down, up], [a_down, a_up]) = (self.chances(), self.rates());
-        if down > 0.0 {
-            let edge = (b * z + ln_normal_mills(-z, a_down)).exp();
-            total += down * a_down * (normal + edge) / (a_down + b).max(0.0);
-        }
-        if up > 0.0 {
-            // The singularity at a = b is removable.
-            let a = if (a_up / b - 1.0).abs() < 1e-6 { b * (1.0 + 1e-6) } else { a_up };
-            total += up * a * (normal - (b * z + ln_normal_mills(z, a)).exp()) / (a - b);
-        }
-        (power * self.mean).exp() * total
-    }
+    let gap = |x| {
+        let (ln_cdf, ln_pdf) = logs(x);
+        (ln_cdf - probability.ln(), (ln_pdf - ln_cdf).exp())
+    };
+    increasing_root(gap, step.mean, step.sd)
 }

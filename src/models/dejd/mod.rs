@@ -2,10 +2,14 @@
 
 mod chart;
 mod collapsed;
+mod compound;
+mod compound_kernels;
 mod compression;
 mod draws;
 mod evidence;
 mod fit;
+mod forecast;
+mod garch;
 pub mod gibbs;
 mod jumps;
 pub(crate) mod kernels;
@@ -17,13 +21,18 @@ mod settings;
 mod simulate;
 mod surface;
 mod target;
+mod volatility;
 
+pub use compound::{Compound, MAX_JUMPS};
 pub use draws::Draws;
-pub use evidence::{evidence, no_jump_evidence, pointwise_ln_likelihood};
+pub use evidence::{compound_evidence, evidence, no_jump_evidence, pointwise_ln_likelihood};
 pub(crate) use fit::draw;
-pub use fit::{Fit, sample, sample_many, sample_with};
+pub use fit::{Dejd, Fit, sample, sample_many, sample_with};
+pub use forecast::DejdForecaster;
+pub use garch::fit_garch;
 pub use jumps::jump_probabilities;
 pub use params::{Params, Step};
 pub use prior::{GammaLaw, PaperPrior, Prior};
 pub use settings::{LUpdate, Method, Settings};
 pub use simulate::{Shock, simulate};
+pub use volatility::Volatility;

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::chart::{Chart, Point, hidden_mean, widening};
-use crate::inference::{Density, Target};
+use crate::inference::{Density, Surface, Target};
 use crate::math::lanes::{WIDTH, exp_within, ln, max, min, mul_add};
 use crate::math::simd::{Isa, kernel};
 use crate::math::special::LN_ROOT_TWO_PI;
@@ -37,9 +37,17 @@ impl Posterior {
     /// Up to [`BATCH`] points. The posterior is −∞, never NaN, where it underflows.
     fn batch(&self, points: &[Point]) -> Densities {
         let (terms, mut densities) = self.prepare(points);
-        add_shapes(self.isa, &terms, &self.rule, &mut densities.posterior[..padded(points)]);
+        if self.chart.max_jumps == 1 {
+            add_shapes(self.isa, &terms, &self.rule, &mut densities.posterior[..padded(points)]);
+        } else {
+            (0..points.len()).for_each(|i| densities.posterior[i] += self.ln_shape(&terms, i));
+        }
         densities.posterior.iter_mut().for_each(|value| *value = max(*value, f64::NEG_INFINITY));
         densities
+    }
+
+    fn ln_shape(&self, terms: &Columns, i: usize) -> f64 {
+        self.rule.ln_shape(Terms { max_jumps: self.chart.max_jumps, ..lane(terms, i) })
     }
 
     fn prepare(&self, points: &[Point]) -> (Columns, Densities) {
@@ -55,7 +63,7 @@ impl Posterior {
     }
 }
 
-impl Target<6> for Posterior {
+impl Surface<6> for Posterior {
     fn evaluate(&self, points: &[Point]) -> Vec<Density> {
         let mut out = vec![Density::default(); points.len()];
         let fill = |(points, out): (&[Point], &mut [Density])| {
@@ -71,11 +79,13 @@ impl Target<6> for Posterior {
         }
         out
     }
+}
 
+impl Target<6> for Posterior {
     /// With the lanes spread over the rule.
     fn single(&self, point: &Point) -> Density {
         let (terms, densities) = self.prepare(std::slice::from_ref(point));
-        let posterior = densities.posterior[0] + self.rule.ln_shape(lane(&terms, 0));
+        let posterior = densities.posterior[0] + self.ln_shape(&terms, 0);
         Density { prior: densities.prior[0], posterior: max(posterior, f64::NEG_INFINITY) }
     }
 
@@ -105,6 +115,7 @@ fn lane(terms: &Columns, i: usize) -> Terms {
         rate_down: terms[3][i],
         gain_up: terms[4][i],
         gain_down: terms[5][i],
+        max_jumps: 1,
     }
 }
 
@@ -228,7 +239,7 @@ mod tests {
             down_weight: 3.5,
             ..Prior::paper(PaperPrior::I, 0.04)
         };
-        let chart = Chart::new(&prior, dt, Bulk::of(&x).unwrap(), x.len());
+        let chart = Chart::new(&prior, dt, Bulk::of(&x).unwrap(), x.len(), 1);
         let mut rng = stream(1);
         let points: Vec<Point> =
             (0..61).map(|_| chart.point_of_logs(prior.draw_logs(dt, &mut rng))).collect();
