@@ -28,8 +28,12 @@ impl Control {
     }
 
     pub(crate) fn advance(&self, units: usize) -> Result<()> {
-        self.done.fetch_add(units as u64, Relaxed);
+        self.tick(units);
         self.check()
+    }
+
+    pub(crate) fn tick(&self, units: usize) {
+        self.done.fetch_add(units as u64, Relaxed);
     }
 
     pub(crate) fn check(&self) -> Result<()> {

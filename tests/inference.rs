@@ -1,8 +1,8 @@
 //! The model-free machinery, on a target of three dimensions whose answer is known.
 
 use dejd_rs::inference::{
-    Adaptation, Climber, Density, Evidence, IndependenceChain, Point, Schedule, Surface, Target,
-    distinct, run_chains,
+    Adaptation, Climber, CostlyChains, Density, Evidence, IndependenceChain, Plan, Point, Schedule,
+    Surface, Target, distinct, run_chains,
 };
 use dejd_rs::math::special::{ln_normal_pdf, ln_sum_exp};
 use dejd_rs::{Control, random::Stream};
@@ -50,13 +50,21 @@ impl Target<3> for Toy {
 fn adapted() -> Adaptation<3> {
     let climb = |start: f64| {
         let (point, sd, limits) = (Point::repeat(start), Point::repeat(0.5), Point::repeat(2.0));
-        Climber { target: &Toy, point, sd, limits, span: 0.05 }.climb(None, 50, 1e-6)
+        Climber { target: &Toy, point, sd, limits, widest: Point::repeat(1e3), span: 0.05 }
+            .climb(None, 50, 1e-6)
     };
     let regions = distinct([-4.0, -2.0, 2.0].into_iter().filter_map(climb).collect());
     assert_eq!(regions.len(), 2);
     assert!((regions[0].centre - Point::<3>::new(3.0, 1.5, 0.0)).norm() < 0.01);
     assert!((regions[1].weight - 3.0 / 7.0).abs() < 0.01);
-    Adaptation::run(&Toy, &regions, &[(4, 2.0), (4, 0.0)], 1, &Control::default()).unwrap()
+    Adaptation::run(
+        &Toy,
+        &regions,
+        Plan { rounds: &[(4, 2.0), (4, 0.0)], support: 20.0, bends: true, scout: None },
+        1,
+        &Control::default(),
+    )
+    .unwrap()
 }
 
 fn assert_moments(draws: &dejd_rs::inference::NamedDraws) {
@@ -74,4 +82,17 @@ fn the_chains_and_the_evidence_find_the_known_answer() {
     assert_moments(&run_chains(&NAMES, &SCHEDULE, &Control::default(), start).unwrap().0);
     let evidence = Evidence::estimate(&Toy, &proposal, 256, 1);
     assert!((evidence.value - LN_MASS).abs() < 4.4 * evidence.error && evidence.error < 0.003);
+}
+
+#[test]
+fn chains_that_take_proposals_in_waves_find_it_too() {
+    let adaptation = adapted();
+    let proposal = adaptation.freeze();
+    let mut chains = CostlyChains::new(&Toy, &proposal, SCHEDULE);
+    for stride in [1.0, 1.7] {
+        let starts = &adaptation.resample(4)[..1];
+        assert_moments(&chains.run(&NAMES, starts, stride, &Control::default()).unwrap().0);
+    }
+    let evidence = chains.evidence();
+    assert!((evidence.value - LN_MASS).abs() < 4.4 * evidence.error && evidence.error < 0.01);
 }

@@ -1,5 +1,6 @@
 //! `cargo bench`: criterion timings of the core, then the ratios that the targets are stated in.
 
+mod filter;
 mod plain;
 
 use std::hint::black_box;
@@ -153,6 +154,7 @@ fn main() {
         .measurement_time(Duration::from_secs(2))
         .configure_from_args();
     timings(&mut criterion);
+    filter::timings(&mut criterion);
     criterion.final_summary();
     if std::env::args().any(|argument| argument == "--bench") {
         ratios();

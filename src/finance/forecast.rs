@@ -71,6 +71,19 @@ impl Forecast {
         Predictive(self.members.iter().map(part).collect())
     }
 
+    /// The next return's CDF and density at each value.
+    pub fn cdf_and_pdf(&self, values: &[f64], control: &Control) -> Result<(Vec<f64>, Vec<f64>)> {
+        memory::ensure(4 * values.len())?;
+        let law = self.next(0);
+        let at = |&x: &f64| {
+            control
+                .check()
+                .map(|()| law.below(x, 1.0))
+                .map(|below| (below.cdf.clamp(0.0, 1.0), below.pdf().max(0.0)))
+        };
+        values.par_iter().map(at).collect()
+    }
+
     /// Up to about `count` equally likely parameter points, each with its member.
     pub(super) fn points(&self, count: usize) -> Vec<(&Member, usize)> {
         let room = |member: &Member| member.model.draws() as f64 / member.weight;

@@ -152,13 +152,7 @@ fn summarise(contract: &Contract, parts: &[(f64, &Valuation)], mass: f64) -> Pri
         })
         .collect();
     spread.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let ends = [0.5 - 0.5 * mass, 0.5 + 0.5 * mass].map(|mut rest| {
-        let reached = spread.iter().find(|(_, weight)| {
-            rest -= weight;
-            rest <= 0.0
-        });
-        quote_at(reached.or(spread.last()).map_or(mean.ln_outside, |found| found.0))
-    });
+    let ends = [0.5 - 0.5 * mass, 0.5 + 0.5 * mass].map(|p| quote_at(quantile(&spread, p)));
     let share = |field: fn(&Valuation) -> f64| {
         parts.iter().map(|(weight, part)| weight * field(part)).sum()
     };
@@ -180,4 +174,18 @@ fn summarise(contract: &Contract, parts: &[(f64, &Valuation)], mass: f64) -> Pri
         ],
         capped: share(|part| part.capped),
     }
+}
+
+/// Of sorted values with weights that add up to 1. With equal weights it is NumPy's default.
+fn quantile(sorted: &[(f64, f64)], p: f64) -> f64 {
+    let (first, last) = (sorted[0], sorted[sorted.len() - 1]);
+    let mut rest = p * (1.0 - 0.5 * (first.1 + last.1));
+    for pair in sorted.windows(2) {
+        let (low, high, gap) = (pair[0].0, pair[1].0, 0.5 * (pair[0].1 + pair[1].1));
+        if rest < gap {
+            return if low.is_finite() { low + (high - low) * rest / gap } else { low };
+        }
+        rest -= gap;
+    }
+    last.0
 }

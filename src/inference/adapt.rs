@@ -2,13 +2,15 @@
 
 use rayon::prelude::*;
 
+use super::bend::Bend;
 use super::component::Matrix;
-use super::mixture::{FREEDOM, Mixture};
+use super::mixture::{Columns, FREEDOM, Mixture, extend_columns};
 use super::pool::Pool;
 use super::{Component, Point, Target};
 use crate::control::Control;
 use crate::error::Result;
 use crate::math::simd::Isa;
+use crate::math::statistics::systematic;
 use crate::math::sums::dot;
 use crate::random::Purpose;
 
@@ -22,6 +24,27 @@ const INERTIA: f64 = 8.0;
 /// A round of adaptation: its size in jobs of 256 points, and the efficiency that is good enough
 /// to stop after it.
 pub type Round = (usize, f64);
+
+/// See [`Plan::scout`].
+pub type Scout<'a, const D: usize> = dyn Fn(&Point<D>) -> Vec<Component<D>> + 'a;
+
+/// Below this efficiency a proposal is poor.
+const POOR: f64 = 0.1;
+
+/// How a proposal is fitted.
+#[derive(Clone, Copy)]
+pub struct Plan<'a, const D: usize> {
+    /// The rounds, of which the first that is good enough is the last.
+    pub rounds: &'a [Round],
+    /// The effective draws that each component must have behind it. With fewer none is added, and
+    /// with fewer in all the fit aims only part of the way to the posterior.
+    pub support: f64,
+    /// Whether to straighten funnels and curved ridges, which makes each proposal dearer.
+    pub bends: bool,
+    /// Gives the regions around and beyond a point. While the proposal is poor, it is asked about
+    /// the point that is most underrated.
+    pub scout: Option<&'a Scout<'a, D>>,
+}
 
 /// A frozen proposal.
 pub struct Proposal<const D: usize> {
@@ -39,11 +62,11 @@ pub struct Adaptation<const D: usize> {
 }
 
 impl<const D: usize> Adaptation<D> {
-    /// Starts from `regions`, and stops after the first round of `plan` that is good enough.
+    /// Starts from `regions`, and follows `plan`.
     pub fn run(
         target: &dyn Target<D>,
         regions: &[Component<D>],
-        plan: &[Round],
+        plan: Plan<D>,
         seed: u64,
         control: &Control,
     ) -> Result<Self> {
@@ -60,7 +83,7 @@ impl<const D: usize> Adaptation<D> {
     pub fn mend(
         &mut self,
         target: &dyn Target<D>,
-        plan: &[Round],
+        plan: Plan<D>,
         traps: &[Point<D>],
         control: &Control,
     ) -> Result<()> {
@@ -68,21 +91,50 @@ impl<const D: usize> Adaptation<D> {
         self.rounds(target, plan, control)
     }
 
-    fn rounds(&mut self, target: &dyn Target<D>, plan: &[Round], control: &Control) -> Result<()> {
-        for &(jobs, enough) in plan {
+    fn rounds(&mut self, target: &dyn Target<D>, plan: Plan<D>, control: &Control) -> Result<()> {
+        for &(jobs, enough) in plan.rounds {
             self.pool.extend(target, &self.mixture, jobs, self.seed, Purpose::Adaptation);
             control.check()?;
             let strains = self.pool.strains();
             self.efficiency = 1.0 / strains.iter().sum::<f64>();
+            let weights = self.pool.weights().0;
+            let room = 1.0 / dot(Isa::best(), &weights, &weights) / plan.support;
             let worst = (0..strains.len()).max_by(|&a, &b| strains[a].total_cmp(&strains[b]));
             if let Some(worst) = worst.filter(|_| {
-                self.efficiency < enough && self.mixture.components.len() < MOST_COMPONENTS
+                self.efficiency < enough
+                    && self.mixture.components.len() < (room as usize).min(MOST_COMPONENTS)
             }) {
                 self.grow(self.pool.points[worst]);
             }
-            let weights = tempered(self.pool.weights().0);
-            for _ in 0..3 {
-                self.mixture = refit(&self.mixture, &self.pool, &weights);
+            let weights =
+                tempered(if room < 1.0 { annealed(weights, plan.support) } else { weights });
+            let mut straight: Columns<D> = std::array::from_fn(|_| Vec::new());
+            if plan.bends && room >= 2.0 {
+                self.mixture.bend = Bend::fit(&self.pool.points, &weights);
+            }
+            if plan.bends {
+                let points: Vec<_> =
+                    self.pool.points.iter().map(|point| self.mixture.straighten(point)).collect();
+                extend_columns(&mut straight, &points);
+            }
+            for _ in 0..if plan.bends && room >= 2.0 { 6 } else { 3 } {
+                self.mixture = refit(
+                    &self.mixture,
+                    if plan.bends { &straight } else { &self.pool.columns },
+                    &weights,
+                    0.3 * plan.support,
+                );
+            }
+            if let (Some(scout), Some(worst)) = (plan.scout, worst)
+                && self.efficiency < POOR.min(enough)
+            {
+                let found = scout(&self.pool.points[worst]).into_iter().map(|region| Component {
+                    weight: 0.25,
+                    centre: self.mixture.straighten(&region.centre),
+                    ..region
+                });
+                let all = self.mixture.components.iter().cloned().chain(found).collect();
+                self.mixture = self.mixture.with(all, EXPLORING_SHARE);
             }
             if self.efficiency >= enough {
                 break;
@@ -93,6 +145,7 @@ impl<const D: usize> Adaptation<D> {
 
     /// Adds a component at `centre`, shaped like the nearest one.
     fn grow(&mut self, centre: Point<D>) {
+        let centre = self.mixture.straighten(&centre);
         let mut components = std::mem::take(&mut self.mixture.components);
         let nearest =
             components.iter().min_by(|a, b| a.distance(&centre).total_cmp(&b.distance(&centre)));
@@ -101,16 +154,23 @@ impl<const D: usize> Adaptation<D> {
             centre,
             ..nearest
         }));
-        self.mixture = Mixture::new(components, EXPLORING_SHARE);
+        self.mixture = self.mixture.with(components, EXPLORING_SHARE);
     }
 
     /// The proposal as it stands.
     pub fn freeze(&self) -> Proposal<D> {
         let wide_share = SAMPLING_SHARE + 0.1 * (0.7 - self.efficiency).max(0.0);
         Proposal {
-            mixture: Mixture::new(self.mixture.components.clone(), wide_share),
+            mixture: self.mixture.with(self.mixture.components.clone(), wide_share),
             efficiency: self.efficiency,
         }
+    }
+
+    /// At most `count` of the points seen so far, chosen in proportion to their weights.
+    pub fn resample(&self, count: usize) -> Vec<Point<D>> {
+        let mut chosen = systematic(&self.pool.weights().0, count, 0.5);
+        chosen.dedup();
+        chosen.into_iter().map(|i| self.pool.points[i]).collect()
     }
 
     /// The points seen so far that the posterior could plausibly have produced.
@@ -125,10 +185,23 @@ impl<const D: usize> Adaptation<D> {
     }
 }
 
+/// Lowers the weights to a power at which `support` of them are effective, or a third of all.
+fn annealed(mut weights: Vec<f64>, support: f64) -> Vec<f64> {
+    let effective =
+        |weights: &[f64]| weights.iter().sum::<f64>().powi(2) / dot(Isa::best(), weights, weights);
+    for _ in 0..30 {
+        if effective(&weights) >= support.min(weights.len() as f64 / 3.0) {
+            break;
+        }
+        weights.iter_mut().for_each(|weight| *weight = weight.powf(0.85));
+    }
+    weights
+}
+
 /// Caps the weights, so that one lucky point cannot pull the whole fit, and scales them to add up
 /// to their effective number.
 fn tempered(mut weights: Vec<f64>) -> Vec<f64> {
-    let mut cap = 1.0;
+    let mut cap = f64::INFINITY;
     for _ in 0..4 {
         let total: f64 = weights.iter().map(|weight| weight.min(cap)).sum();
         cap = total / (weights.len() as f64).sqrt();
@@ -139,12 +212,17 @@ fn tempered(mut weights: Vec<f64>) -> Vec<f64> {
     weights
 }
 
-/// One step of EM for a mixture of t laws.
-fn refit<const D: usize>(mixture: &Mixture<D>, pool: &Pool<D>, weights: &[f64]) -> Mixture<D> {
+/// One step of EM for a mixture of t laws. `caution` adds to the inertia.
+fn refit<const D: usize>(
+    mixture: &Mixture<D>,
+    columns: &Columns<D>,
+    weights: &[f64],
+    caution: f64,
+) -> Mixture<D> {
     const CHUNK: usize = 256;
     let (isa, count) = (Isa::best(), mixture.components.len());
     let moments_of = |(chunk, weights): (usize, &[f64])| {
-        let y = pool.columns.each_ref().map(|axis| &axis[chunk * CHUNK..][..weights.len()]);
+        let y = columns.each_ref().map(|axis| &axis[chunk * CHUNK..][..weights.len()]);
         let mut parts = vec![([0.0; CHUNK], [0.0; CHUNK]); count];
         let mut total = [0.0; CHUNK];
         for (index, (distance, density)) in parts.iter_mut().enumerate() {
@@ -185,10 +263,10 @@ fn refit<const D: usize>(mixture: &Mixture<D>, pool: &Pool<D>, weights: &[f64]) 
     let total: f64 = weights.iter().sum();
     let refitted = mixture.components.iter().enumerate().filter_map(|(index, old)| {
         let moments = chunks.iter().fold(Moments::zero(), |sum, chunk| sum.plus(&chunk[index]));
-        moments.component(old, total)
+        moments.component(old, total, caution)
     });
     let refitted: Vec<Component<D>> = refitted.collect();
-    if refitted.is_empty() { mixture.clone() } else { Mixture::new(refitted, mixture.wide_share) }
+    if refitted.is_empty() { mixture.clone() } else { mixture.with(refitted, mixture.wide_share) }
 }
 
 /// Weighted sums about a component's old centre. Only the lower triangle of `second` is filled.
@@ -214,12 +292,19 @@ impl<const D: usize> Moments<D> {
     }
 
     /// `None` for a component that explains nothing.
-    fn component(mut self, old: &Component<D>, total_mass: f64) -> Option<Component<D>> {
+    fn component(
+        mut self,
+        old: &Component<D>,
+        total_mass: f64,
+        caution: f64,
+    ) -> Option<Component<D>> {
         let share = Some(self.mass / total_mass).filter(|share| *share > 1e-7)?;
         self.second.fill_upper_triangle_with_lower_triangle();
         let shift = self.first / self.pull;
         let scatter = self.second - self.pull * shift * shift.transpose();
-        let scale = (scatter + INERTIA * old.scale()) / (self.mass + INERTIA);
+        let inertia = INERTIA + caution;
+        let scale = (scatter + inertia * old.scale()) / (self.mass + inertia);
+        let shift = shift * (self.mass / (self.mass + 0.2 * caution));
         // A floor on the weight keeps rare regions visited often, and so left quickly.
         Component::new(share + 0.01, old.centre + shift, scale)
     }

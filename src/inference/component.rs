@@ -15,8 +15,8 @@ pub struct Component<const D: usize> {
     /// The centre.
     pub centre: Point<D>,
     /// The lower Cholesky factor of the scale matrix.
-    pub(super) factor: Matrix<D>,
-    pub(super) inverse_factor: Matrix<D>,
+    pub(crate) factor: Matrix<D>,
+    pub(crate) inverse_factor: Matrix<D>,
 }
 
 impl<const D: usize> Component<D> {
@@ -26,6 +26,15 @@ impl<const D: usize> Component<D> {
         let inverse_factor = factor.solve_lower_triangular(&Matrix::identity())?;
         let finite = factor.iter().chain(&inverse_factor).chain(&centre).all(|x| x.is_finite());
         finite.then_some(Self { weight, centre, factor, inverse_factor })
+    }
+
+    /// The mean and the covariance of `points`, with `floor` added to each sd in quadrature.
+    pub fn of_points(points: &[Point<D>], floor: &Point<D>) -> Option<Self> {
+        let count = points.len() as f64;
+        let centre = points.iter().sum::<Point<D>>() / count;
+        let scatter: Matrix<D> =
+            points.iter().map(|point| (point - centre) * (point - centre).transpose()).sum();
+        Self::new(1.0, centre, scatter / count + Matrix::from_diagonal(&floor.component_mul(floor)))
     }
 
     /// The scale matrix.

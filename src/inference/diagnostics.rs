@@ -1,8 +1,11 @@
 //! Moments, quantiles and the rank-normalised diagnostics of Vehtari, Gelman, Simpson, Carpenter
 //! and Bürkner (2021).
 
+use rayon::prelude::*;
+
 use super::autocorrelation::Centred;
 use super::ranks::{Ranked, fold, normal_scores, order};
+use crate::control::Control;
 use crate::error::{Result, require};
 use crate::math::simd::Isa;
 use crate::math::statistics::ordered_quantile;
@@ -12,7 +15,7 @@ use crate::math::sums::{dot, sum};
 pub const QUANTILES: [f64; 3] = [0.025, 0.5, 0.975];
 
 /// An upper bound on the copies of the draws that a summary holds at once.
-pub(super) const WORKING_COPIES: usize = 18;
+const WORKING_COPIES: usize = 18;
 
 /// The posterior of one quantity, and how well the draws pin it down.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -70,6 +73,16 @@ pub fn summarise(draws: &[f64], chains: usize) -> Result<Summary> {
         return Ok(unjudged);
     }
 
+    if sd == 0.0 {
+        return Ok(Summary {
+            mean: draws[0],
+            ess_bulk: count,
+            ess_tail: count,
+            r_hat: 1.0,
+            ..unjudged
+        });
+    }
+
     let half = length / 2;
     let split = |values: Vec<f64>| -> Vec<f64> {
         if length.is_multiple_of(2) {
@@ -88,8 +101,7 @@ pub fn summarise(draws: &[f64], chains: usize) -> Result<Summary> {
         Centred::new(split(below), half).effective_size()
     };
     let ess_tail = tail_size(0.05).min(tail_size(0.95));
-    let ess_mean =
-        if sd > 0.0 { Centred::new(split(deviations), half).effective_size() } else { count };
+    let ess_mean = Centred::new(split(deviations), half).effective_size();
     let halves = if length.is_multiple_of(2) { sorted } else { order(&split(draws.to_vec())) };
     let bulk = Centred::new(normal_scores(&halves), half);
     let (ess_bulk, bulk_r_hat) = (bulk.effective_size(), bulk.r_hat());
@@ -102,6 +114,21 @@ pub fn summarise(draws: &[f64], chains: usize) -> Result<Summary> {
         r_hat: bulk_r_hat.max(folded.r_hat()),
         ..unjudged
     })
+}
+
+/// [`summarise`] for each column, on the current rayon pool.
+pub fn summarise_all(
+    columns: Vec<&[f64]>,
+    chains: usize,
+    control: &Control,
+) -> Result<Vec<Summary>> {
+    let longest = columns.iter().map(|column| column.len()).max().unwrap_or(0);
+    crate::memory::ensure_each(longest * WORKING_COPIES, columns.len())?;
+    columns
+        .par_iter()
+        .with_max_len(1)
+        .map(|column| control.check().and_then(|()| summarise(column, chains)))
+        .collect()
 }
 
 fn quantile(sorted: &[Ranked], probability: f64) -> f64 {

@@ -1,11 +1,8 @@
 //! The kept draws of a run.
 
-use rayon::prelude::*;
-
-use super::{Summary, summarise};
+use super::{Summary, summarise_all};
 use crate::control::Control;
 use crate::error::{Result, require};
-use crate::memory;
 
 /// Draws of named parameters, stored by parameter, then chain, then iteration.
 #[derive(Debug, Clone, PartialEq)]
@@ -78,10 +75,7 @@ impl NamedDraws {
 
     /// Moments and diagnostics of each parameter, on the current rayon pool.
     pub fn summaries(&self, control: &Control) -> Result<Vec<Summary>> {
-        memory::ensure_each(self.len() * super::diagnostics::WORKING_COPIES, self.names.len())?;
-        (self.values.par_chunks(self.len()).with_max_len(1))
-            .map(|column| control.check().and_then(|()| summarise(column, self.chains)))
-            .collect()
+        summarise_all(self.columns().collect(), self.chains, control)
     }
 
     /// The values, in storage order.

@@ -8,6 +8,7 @@
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, Gamma};
 
+use super::bend::Bend;
 use super::{Component, Point, Target};
 use crate::math::lanes::{exp_within, ln, max, min, mul_add};
 use crate::math::simd::{Isa, kernel};
@@ -18,8 +19,8 @@ pub const FREEDOM: f64 = 18.0;
 /// The wide law's scale matrix is this multiple of the component's.
 const WIDE_SCALE: f64 = 1.5;
 const PRIOR_SHARE: f64 = 0.005;
-/// Axes from this one on can be stretched, by this factor. Models put first the two that the
-/// data pin down: a location and a scale.
+/// Axes from this one on can be stretched, by this factor. Models put first two whose tails
+/// are light.
 const FIRST_STRETCHED: usize = 2;
 const STRETCH: f64 = 2.8;
 
@@ -37,6 +38,8 @@ pub struct Mixture<const D: usize> {
     pub components: Vec<Component<D>>,
     /// The share of draws from the wide law. The stretched laws together have four times that.
     pub wide_share: f64,
+    /// If there is one, the components live in its straight coordinates.
+    pub bend: Option<Bend<D>>,
     half_chi_squared: Gamma<f64>,
     /// The constants of the usual and the wide t law.
     constants: [f64; 2],
@@ -54,7 +57,17 @@ impl<const D: usize> Mixture<D> {
                 / (freedom * std::f64::consts::PI).powf(dimensions)
         };
         let constants = [constant(FREEDOM), constant(2.0) / WIDE_SCALE.powf(0.5 * D as f64)];
-        Self { components, wide_share, half_chi_squared, constants }
+        Self { components, wide_share, bend: None, half_chi_squared, constants }
+    }
+
+    /// Other components under the same bend.
+    pub fn with(&self, components: Vec<Component<D>>, wide_share: f64) -> Self {
+        Self { bend: self.bend.clone(), ..Self::new(components, wide_share) }
+    }
+
+    /// The point in the components' coordinates.
+    pub fn straighten(&self, point: &Point<D>) -> Point<D> {
+        self.bend.as_ref().map_or(*point, |bend| bend.undo(point).0)
     }
 
     /// The share of draws stretched along each axis that can be.
@@ -92,7 +105,8 @@ impl<const D: usize> Mixture<D> {
             let gain = (STRETCH - 1.0) * offset[axis] / row.norm_squared();
             offset += gain * component.factor * row.transpose();
         }
-        component.centre + offset
+        let point = component.centre + offset;
+        self.bend.as_ref().map_or(point, |bend| bend.apply(&point))
     }
 
     /// Adds one component's part of the density, and leaves its squared distances in `distance`.
@@ -120,8 +134,21 @@ impl<const D: usize> Mixture<D> {
         for (chunk, out) in out.chunks_mut(CHUNK).enumerate() {
             let (from, mut distance) = (chunk * CHUNK, [0.0; CHUNK]);
             out.fill(0.0);
-            for index in 0..self.components.len() {
-                self.add_component(index, y.map(|axis| &axis[from..]), &mut distance, out);
+            let mut add_all = |y: [&[f64]; D], out: &mut [f64]| {
+                (0..self.components.len())
+                    .for_each(|index| self.add_component(index, y, &mut distance, out));
+            };
+            if let Some(bend) = &self.bend {
+                let (mut straight, mut jacobians) = ([[0.0; CHUNK]; D], [0.0; CHUNK]);
+                for i in 0..out.len() {
+                    let (point, jacobian) = bend.undo(&Point::from_fn(|axis, _| y[axis][from + i]));
+                    straight.iter_mut().zip(&point).for_each(|(axis, value)| axis[i] = *value);
+                    jacobians[i] = jacobian;
+                }
+                add_all(straight.each_ref().map(|axis| &axis[..]), out);
+                out.iter_mut().zip(jacobians).for_each(|(density, jacobian)| *density *= jacobian);
+            } else {
+                add_all(y.map(|axis| &axis[from..]), out);
             }
             finish_density(Isa::best(), &ln_prior[from..], out);
         }
@@ -164,7 +191,7 @@ kernel! {
             distance[i] = squared;
             density[i] += heights[0] / falloff::<D>(squared) + heights[1] / half_power(1.0 + squared * (0.5 / WIDE_SCALE), 2 + D);
         }
-        for axis in FIRST_STRETCHED..6 {
+        for axis in FIRST_STRETCHED..D {
             for ((density, squared), y) in density.iter_mut().zip(&*distance).zip(y[axis]) {
                 // A stretch takes away at most 1 − 1/STRETCH² of the squared distance.
                 let relieved = max(squared - relief[axis] * (y - centre[axis]).powi(2), squared * STRETCH.powi(-2));

@@ -6,8 +6,10 @@
 
 mod adapt;
 mod autocorrelation;
+mod bend;
 mod chain;
 mod component;
+mod costly;
 mod diagnostics;
 mod draws;
 mod driver;
@@ -18,10 +20,11 @@ mod pool;
 mod ranks;
 mod target;
 
-pub use adapt::{Adaptation, Proposal, Round};
+pub use adapt::{Adaptation, Plan, Proposal, Round, Scout};
 pub use chain::IndependenceChain;
 pub use component::Component;
-pub use diagnostics::{QUANTILES, Summary, summarise};
+pub use costly::CostlyChains;
+pub use diagnostics::{QUANTILES, Summary, summarise, summarise_all};
 pub use draws::NamedDraws;
 pub use driver::{Chain, MAX_DRAWS, SamplerStats, Schedule, Tally, run_chains};
 pub use evidence::Evidence;

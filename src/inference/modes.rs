@@ -44,6 +44,8 @@ pub struct Climber<'a, const D: usize> {
     pub sd: Point<D>,
     /// The longest Newton step along each axis.
     pub limits: Point<D>,
+    /// The largest sd along each axis that a flat direction may claim.
+    pub widest: Point<D>,
     /// Differences span this many conditional sds. A noisy density needs a wide span.
     pub span: f64,
 }
@@ -58,22 +60,29 @@ impl<const D: usize> Climber<'_, D> {
         enough: f64,
     ) -> Option<Region<D>> {
         const STRIDES: [f64; 8] = [3.0, 1.6, 1.0, 0.6, 0.3, 0.1, 0.02, 0.002];
-        let mut steps = 0;
+        let (mut steps, mut retreats) = (0, 0);
         loop {
             let sd = self.sd;
-            let (height, mut slope, mut curvature) = self.differentiate()?;
-            self.sd = sd.zip_map(&curvature.diagonal(), |sd, c| {
-                (sd / c.abs().sqrt()).clamp(1e-3 * sd, 2.0).min(30.0 * sd)
-            });
+            let Some((height, mut slope, mut curvature)) = self.differentiate() else {
+                // The differences may have reached over the edge of the domain.
+                (self.sd, retreats) = (0.3 * sd, retreats + 1);
+                if retreats > 4 { return None } else { continue }
+            };
+            self.sd = sd
+                .zip_map(&curvature.diagonal(), |sd, c| {
+                    (sd / c.abs().sqrt()).clamp(1e-3 * sd, 30.0 * sd)
+                })
+                .inf(&(self.widest / 1.5));
             if let Some(axis) = held {
                 slope[axis] = 0.0;
                 curvature.fill_row(axis, 0.0);
                 curvature.fill_column(axis, 0.0);
                 curvature[(axis, axis)] = 1.0;
             }
-            let scale = positive_inverse(curvature)?.component_mul(&(sd * sd.transpose()));
-            let mut direction = scale * slope.component_div(&sd);
-            direction /= direction.component_div(&self.limits).amax().max(1.0);
+            let precision = made_positive(curvature)?.component_div(&(sd * sd.transpose()));
+            // A flat direction would otherwise claim a volume that the posterior does not have.
+            let floor = self.widest.map(|sd| sd.powi(-2));
+            let direction = self.step(&precision, floor, &slope.component_div(&sd))?;
             let trials = STRIDES.map(|stride| self.point + stride * direction);
             let heights = self.heights(&trials);
             let best = (0..trials.len()).max_by(|&a, &b| heights[a].total_cmp(&heights[b]))?;
@@ -82,13 +91,35 @@ impl<const D: usize> Climber<'_, D> {
             }
             steps += 1;
             if heights[best] < height + enough || steps == patience {
-                // A flat direction would otherwise claim a volume that the posterior does not have.
-                let precision = scale.cholesky()?.inverse() + Matrix::identity() / 9.0;
-                let shape = Component::new(1.0, self.point, precision.cholesky()?.inverse())?;
+                let scale = (precision + Matrix::from_diagonal(&floor)).cholesky()?.inverse();
+                let shape = Component::new(1.0, self.point, scale)?;
                 let ln_mass = height.max(heights[best]) + shape.volume().ln();
                 return Some(Region { ln_mass, shape });
             }
         }
+    }
+
+    /// Newton's step, damped along each axis until it keeps to the limit there. Shortening the
+    /// whole step would let one flat axis hold up all the others.
+    fn step(
+        &self,
+        precision: &Matrix<D>,
+        mut damping: Point<D>,
+        slope: &Point<D>,
+    ) -> Option<Point<D>> {
+        let mut step = Point::zeros();
+        for _ in 0..24 {
+            step = (precision + Matrix::from_diagonal(&damping)).cholesky()?.solve(slope);
+            let excess = step.component_div(&self.limits).abs();
+            if excess.max() <= 1.0 {
+                break;
+            }
+            damping = damping.zip_map(
+                &excess,
+                |damping, excess| if excess > 1.0 { 3.0 * damping } else { damping },
+            );
+        }
+        Some(step / step.component_div(&self.limits).amax().max(1.0))
     }
 
     fn heights(&self, points: &[Point<D>]) -> Vec<f64> {
@@ -123,10 +154,10 @@ impl<const D: usize> Climber<'_, D> {
     }
 }
 
-/// The inverse with every eigenvalue made positive, so that a Newton step always climbs.
-fn positive_inverse<const D: usize>(matrix: Matrix<D>) -> Option<Matrix<D>> {
+/// The matrix with every eigenvalue made positive, so that a Newton step always climbs.
+fn made_positive<const D: usize>(matrix: Matrix<D>) -> Option<Matrix<D>> {
     let dynamic = DMatrix::from_column_slice(D, D, matrix.as_slice());
     let mut eigen = dynamic.try_symmetric_eigen(1e-12, 200)?;
-    eigen.eigenvalues.apply(|value| *value = 1.0 / value.abs().max(1e-4));
+    eigen.eigenvalues.apply(|value| *value = value.abs().max(1e-4));
     Some(Matrix::from_column_slice(eigen.recompose().as_slice()))
 }

@@ -57,7 +57,7 @@ fn group_of_four<const FMA: bool>(x: f64, square: f64, coefficients: &[f64]) -> 
     }
 }
 
-const INVERSE_FACTORIALS: [f64; 13] = {
+pub const INVERSE_FACTORIALS: [f64; 13] = {
     let mut terms = [1.0; 13];
     let mut k = 1;
     while k < terms.len() {

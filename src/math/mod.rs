@@ -8,3 +8,4 @@ pub mod simd;
 pub mod special;
 pub mod statistics;
 pub(crate) mod sums;
+pub(crate) mod vector;

@@ -47,6 +47,20 @@ impl Isa {
         }
     }
 
+    /// [`run`](Self::run), with lanes that the compiler can vectorise where that has none.
+    pub(crate) fn run_wide<Op: pulp::WithSimd>(self, op: Op) -> Op::Output {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(simd) => pulp::Simd::vectorize(simd, op),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(simd) => pulp::Simd::vectorize(simd, op),
+            #[cfg(target_arch = "aarch64")]
+            Self::Baseline => pulp::Arch::new().dispatch(op),
+            #[cfg(not(target_arch = "aarch64"))]
+            Self::Baseline => pulp::Simd::vectorize(pulp::Scalar128b, op),
+        }
+    }
+
     /// A short lower-case name.
     pub fn name(self) -> &'static str {
         match self {

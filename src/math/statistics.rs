@@ -29,6 +29,21 @@ pub(crate) fn spaced_indices(len: usize, limit: usize) -> impl Iterator<Item = u
     (0..count).map(move |i| (2 * i + 1) * len / (2 * count))
 }
 
+/// `count` increasing positions, each as often as its share of the `weights`, give or take one.
+/// A uniform `offset` from 0 to 1 makes that exact on average.
+pub(crate) fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
+    let (unit, mut chosen) =
+        (weights.iter().sum::<f64>() / count as f64, Vec::with_capacity(count));
+    let mut reached = offset;
+    for (position, weight) in weights.iter().enumerate() {
+        reached += weight / unit;
+        chosen.resize((reached as usize).min(count), position);
+    }
+    // Rounding can leave the last one out.
+    chosen.resize(count, weights.iter().rposition(|weight| *weight > 0.0).unwrap_or(0));
+    chosen
+}
+
 /// Where the bulk of a sample lies, whatever its outliers.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Bulk {

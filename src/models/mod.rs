@@ -6,6 +6,7 @@ mod forecast;
 mod laws;
 mod model;
 mod returns;
+pub mod stochastic;
 
 pub use forecast::{AverageLaw, Forecaster, LEAST_UP_RATE, Pricing, RiskNeutral, Scales, Terminal};
 pub use laws::{Below, Laws};

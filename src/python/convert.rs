@@ -4,9 +4,8 @@ use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray3, PyUntypedArrayMethods}
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::finance::Volatility;
-use crate::models::dejd::Draws;
-use crate::{Error, GammaLaw, LUpdate, Method, Params, Prior, Settings};
+use crate::inference::NamedDraws;
+use crate::{Error, GammaLaw, LUpdate, Method, Params, Prior, Settings, memory};
 
 pyo3::import_exception!(dejd_rs.errors, DataError);
 
@@ -26,19 +25,31 @@ impl From<Error> for PyErr {
 }
 
 /// A copy, which no Python thread can change while the GIL is released.
-pub fn owned(values: &Vector<'_>) -> Vec<f64> {
-    values.as_array().to_vec()
+pub fn owned(values: &Vector<'_>) -> PyResult<Vec<f64>> {
+    let mut copy = memory::with_room(values.len())?;
+    match values.as_slice() {
+        Ok(slice) => copy.extend_from_slice(slice),
+        Err(_) => copy.extend(values.as_array()),
+    }
+    Ok(copy)
 }
 
-/// An array of shape (6, chains, iters), and dt.
-#[derive(FromPyObject)]
-pub struct DrawsArg<'py>(PyReadonlyArray3<'py, f64>, f64);
+/// An array of shape (parameters, chains, iters).
+pub type DrawsArg<'py> = PyReadonlyArray3<'py, f64>;
 
-impl DrawsArg<'_> {
-    pub fn get(&self) -> PyResult<Draws> {
-        let values = self.0.as_array().as_standard_layout().iter().copied().collect();
-        Ok(Draws::new(values, self.0.shape()[1], self.1)?)
+pub fn named(names: &'static [&'static str], draws: &DrawsArg<'_>) -> PyResult<NamedDraws> {
+    crate::error::require(
+        draws.shape()[0] == names.len(),
+        "draws",
+        "a row for each parameter",
+        draws.shape(),
+    )?;
+    let mut copy = memory::with_room(draws.len())?;
+    match draws.as_array().as_slice() {
+        Some(slice) => copy.extend_from_slice(slice),
+        None => copy.extend(draws.as_array()),
     }
+    Ok(NamedDraws::new(names, copy, draws.shape()[1])?)
 }
 
 /// The hyperparameters, in the order of the Python dataclass.
@@ -76,15 +87,6 @@ pub fn prior_values(prior: &Prior) -> PriorArg {
     ]
 }
 
-/// The fields of [`Volatility`], in order.
-pub type VolatilityArg = [f64; 7];
-
-pub fn volatility(
-    [mean, omega, alpha, gamma, beta, reference, variance]: VolatilityArg,
-) -> Volatility {
-    Volatility { mean, omega, alpha, gamma, beta, reference, variance }
-}
-
 /// The attributes of `dejd_rs.Settings`.
 #[derive(FromPyObject)]
 pub struct SettingsArg {
@@ -96,8 +98,18 @@ pub struct SettingsArg {
     dt: f64,
     method: String,
     l_update: String,
-    #[pyo3(attribute("_starts"))]
-    init: Vec<[f64; 6]>,
+    init: Option<Vec<ParamsArg>>,
+}
+
+/// The attributes of `dejd_rs.Params`.
+#[derive(FromPyObject)]
+struct ParamsArg {
+    mu: f64,
+    sigma: f64,
+    lam: f64,
+    p_up: f64,
+    eta_up: f64,
+    eta_down: f64,
 }
 
 impl SettingsArg {
@@ -111,26 +123,16 @@ impl SettingsArg {
         let update = choose("l_update", &self.l_update, &updates)?;
         let methods = [("collapsed", Method::Collapsed), ("gibbs", Method::Gibbs(update))];
         let method = choose("method", &self.method, &methods)?;
-        let init = self.init.into_iter().map(Params::from).collect();
-        Ok(Settings { iters, burn, thin, chains, seed, dt, method, init })
-    }
-}
-
-/// One series to fit.
-pub type JobArg<'py> = (Vector<'py>, PriorArg, SettingsArg);
-
-pub struct Jobs(Vec<(Vec<f64>, Prior, Settings)>);
-
-impl Jobs {
-    pub fn new(jobs: Vec<JobArg<'_>>) -> PyResult<Self> {
-        let own = |(returns, values, settings): JobArg<'_>| {
-            Ok((owned(&returns), prior(values), settings.get()?))
+        let params = |ParamsArg { mu, sigma, lam, p_up, eta_up, eta_down }| Params {
+            mu,
+            sigma,
+            lam,
+            p_up,
+            eta_up,
+            eta_down,
         };
-        jobs.into_iter().map(own).collect::<PyResult<_>>().map(Self)
-    }
-
-    pub fn borrowed(&self) -> Vec<(&[f64], &Prior, &Settings)> {
-        self.0.iter().map(|(returns, prior, settings)| (&returns[..], prior, settings)).collect()
+        let init = self.init.into_iter().flatten().map(params).collect();
+        Ok(Settings { iters, burn, thin, chains, seed, dt, method, init })
     }
 }
 

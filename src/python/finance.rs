@@ -5,99 +5,128 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
-use super::convert::{
-    DrawsArg, JobArg, Jobs, Output, Vector, VolatilityArg, choose, outcomes, owned, volatility,
-};
+use super::convert::{Output, Vector, choose, outcomes, owned};
+use super::models::{Posterior, posterior};
 use super::watch::{Progress, watch};
-use crate::Params;
-use crate::finance::{self, Contract, Kind, Quote, Risk, RiskQuery, Tail};
+use crate::finance::{
+    self, Contract, Forecast, Kind, Member, Outcome, Quote, Risk, RiskQuery, Tail,
+};
+use crate::models::Scales;
+use crate::{Control, Params, Result, memory};
 
 const TAILS: [(&str, Tail); 2] = [("lower", Tail::Lower), ("upper", Tail::Upper)];
 
-/// Returns the scale before each return, and the variance after the last.
-#[pyfunction]
-pub fn filter_volatility<'py>(
-    py: Python<'py>,
-    start: VolatilityArg,
-    returns: Vector<'py>,
-) -> PyResult<(Output<'py>, f64)> {
-    let mut state = volatility(start);
-    state.validate()?;
-    Ok((state.filter(&owned(&returns)).into_pyarray(py), state.variance))
+/// For each member: its weight, its posterior, and known factors on its coming returns.
+type ForecastArg<'py> = Vec<(f64, Bound<'py, PyAny>, Vector<'py>)>;
+
+struct Members(Vec<(f64, Box<dyn Posterior>, Scales)>);
+
+impl Members {
+    fn new(members: ForecastArg<'_>) -> PyResult<Self> {
+        let own = |(weight, description, scales)| {
+            Ok((weight, posterior(&description)?, Scales::new(owned(&scales)?)?))
+        };
+        members.into_iter().map(own).collect::<PyResult<_>>().map(Self)
+    }
+
+    fn forecast(self, control: &Control) -> Result<Forecast> {
+        let member = |(weight, posterior, scales): (f64, Box<dyn Posterior>, Scales)| {
+            Ok(Member { weight, model: posterior.forecaster(control)?, scales })
+        };
+        Forecast::new(self.0.into_iter().map(member).collect::<Result<_>>()?)
+    }
 }
 
 #[pyfunction]
 pub fn paths<'py>(
     py: Python<'py>,
-    draws: DrawsArg<'py>,
-    outlook: VolatilityArg,
+    members: ForecastArg<'py>,
     horizon: usize,
     count: usize,
     seed: u64,
+    threads: Option<usize>,
 ) -> PyResult<Output<'py>> {
-    let draws = draws.get()?;
-    let values = watch(py, None, None, move |control| {
-        finance::paths(&draws, &volatility(outlook), horizon, count, seed, control)
+    let members = Members::new(members)?;
+    let values = watch(py, threads, None, move |control| {
+        members.forecast(control)?.paths(horizon, count, seed, control)
     })?;
     Ok(values.into_pyarray(py))
-}
-
-#[pyfunction]
-pub fn replicate<'py>(
-    py: Python<'py>,
-    draws: DrawsArg<'py>,
-    length: usize,
-    seed: u64,
-) -> PyResult<Output<'py>> {
-    let draws = draws.get()?;
-    Ok(watch(py, None, None, move |_| Ok(finance::replicate(&draws, length, seed)))?
-        .into_pyarray(py))
 }
 
 /// Returns (VaR, ES), then the same at each end of the interval if there is one.
 #[pyfunction]
 pub fn risk(
     py: Python<'_>,
-    draws: DrawsArg<'_>,
-    outlook: VolatilityArg,
+    members: ForecastArg<'_>,
     query: (f64, usize, String, String, u64),
     interval: Option<f64>,
+    threads: Option<usize>,
     progress: Progress<'_>,
 ) -> PyResult<Vec<(f64, f64)>> {
     let (level, horizon, tail, units, seed) = query;
     let tail = choose("tail", &tail, &TAILS)?;
     let simple = choose("units", &units, &[("log", false), ("simple", true)])?;
-    let (draws, outlook, query) =
-        (draws.get()?, volatility(outlook), RiskQuery { level, horizon, tail, simple, seed });
-    watch(py, None, progress, move |control| {
-        let mut risks = vec![finance::risk(&draws, &outlook, &query, control)?];
+    let (members, query) =
+        (Members::new(members)?, RiskQuery { level, horizon, tail, simple, seed });
+    watch(py, threads, progress, move |control| {
+        let forecast = members.forecast(control)?;
+        let mut risks = vec![forecast.risk(&query, control)?];
         if let Some(mass) = interval {
-            risks.extend(finance::risk_interval(&draws, &outlook, &query, mass, control)?);
+            risks.extend(forecast.risk_interval(&query, mass, control)?);
         }
         Ok(risks.iter().map(|risk| (risk.value_at_risk, risk.expected_shortfall)).collect())
     })
 }
 
-/// Returns, per job, (VaR, ES, the lowest acceptance rate of a chain) or an exception.
+/// Returns, per job, an exception or seven values a return: VaR, ES, log density, PIT, diffusion
+/// sd, and the chances of a down and an up jump.
 #[pyfunction]
-pub fn forecast_many<'py>(
+pub fn outcomes_of<'py>(
     py: Python<'py>,
-    jobs: Vec<JobArg<'py>>,
+    jobs: Vec<(ForecastArg<'py>, Vector<'py>)>,
     level: f64,
     tail: &str,
     threads: Option<usize>,
 ) -> PyResult<Vec<Bound<'py, PyAny>>> {
-    let (jobs, query) = (
-        Jobs::new(jobs)?,
-        RiskQuery { tail: choose("tail", tail, &TAILS)?, ..RiskQuery::one_step(level) },
-    );
+    let query = RiskQuery { tail: choose("tail", tail, &TAILS)?, ..RiskQuery::one_step(level) };
+    let own = |(members, returns)| Ok((Members::new(members)?, owned(&returns)?));
+    let jobs: Vec<(Members, Vec<f64>)> = jobs.into_iter().map(own).collect::<PyResult<_>>()?;
     let found = watch(py, threads, None, move |control| {
-        Ok(finance::forecast_many(&jobs.borrowed(), &query, control))
+        let run = |(members, returns): (Members, Vec<f64>)| {
+            let mut table = memory::with_room(7 * returns.len())?;
+            for Outcome { risk, ln_density, pit, sd, jumps } in
+                members.forecast(control)?.outcomes(&returns, &query, control)?
+            {
+                table.extend([
+                    risk.value_at_risk,
+                    risk.expected_shortfall,
+                    ln_density,
+                    pit,
+                    sd,
+                    jumps[0],
+                    jumps[1],
+                ]);
+            }
+            Ok(table)
+        };
+        Ok(jobs.into_par_iter().with_max_len(1).map(run).collect())
     })?;
-    outcomes(py, found, |(risk, stats)| {
-        let acceptance = stats.acceptance.into_iter().fold(1.0, f64::min);
-        (risk.value_at_risk, risk.expected_shortfall, acceptance).into_bound_py_any(py)
-    })
+    outcomes(py, found, |table: Vec<f64>| table.into_pyarray(py).into_bound_py_any(py))
+}
+
+/// Returns the next return's CDF and density at each value.
+#[pyfunction]
+pub fn predictive_law<'py>(
+    py: Python<'py>,
+    members: ForecastArg<'py>,
+    values: Vector<'py>,
+    threads: Option<usize>,
+) -> PyResult<(Output<'py>, Output<'py>)> {
+    let (members, values) = (Members::new(members)?, owned(&values)?);
+    let (cdf, pdf) = watch(py, threads, None, move |control| {
+        members.forecast(control)?.cdf_and_pdf(&values, control)
+    })?;
+    Ok((cdf.into_pyarray(py), pdf.into_pyarray(py)))
 }
 
 #[pyfunction]
@@ -110,7 +139,7 @@ pub fn score(
     let forecasts: Vec<Risk> = (at_risk.as_array().iter().zip(shortfall.as_array()))
         .map(|(&value_at_risk, &expected_shortfall)| Risk { value_at_risk, expected_shortfall })
         .collect();
-    let s = finance::score(&owned(&returns), &forecasts, level)?;
+    let s = finance::score(&owned(&returns)?, &forecasts, level)?;
     Ok((
         s.hits,
         s.kupiec,
@@ -146,25 +175,45 @@ pub fn quotes(py: Python<'_>, params: [f64; 6], rows: Vec<ContractArg>) -> PyRes
     })
 }
 
-/// The mean quote, the price's interval, the implied volatility's, and the share of draws unpriced.
-type PosteriorRow = ([f64; 5], [f64; 2], [f64; 2], f64);
-
+/// Returns, per option: its price and the ends of the interval, the same as implied volatilities,
+/// delta, gamma, vega, the share of draws unpriced, the Monte Carlo errors of the price and of its
+/// implied volatility, and the share of paths with a capped jump.
 #[pyfunction]
 pub fn posterior_quotes(
     py: Python<'_>,
-    draws: DrawsArg<'_>,
-    outlook: VolatilityArg,
+    members: ForecastArg<'_>,
     rows: Vec<ContractArg>,
     interval: f64,
+    seed: u64,
+    threads: Option<usize>,
     progress: Progress<'_>,
-) -> PyResult<Vec<PosteriorRow>> {
-    let (draws, contracts) = (draws.get()?, contracts(rows)?);
-    watch(py, None, progress, move |control| {
-        let quotes =
-            finance::posterior_quotes(&draws, &volatility(outlook), &contracts, interval, control)?;
-        Ok(quotes
-            .iter()
-            .map(|q| (row(q.mean), q.price, q.implied_volatility, q.unpriced))
+) -> PyResult<Vec<[f64; 13]>> {
+    let (members, contracts) = (Members::new(members)?, contracts(rows)?);
+    watch(py, threads, progress, move |control| {
+        let row = |finance::PricedOption { quote, errors, capped }| {
+            let (Quote { price, implied_volatility, delta, gamma, vega }, ends) =
+                (quote.mean, quote.implied_volatility);
+            [
+                price,
+                quote.price[0],
+                quote.price[1],
+                implied_volatility,
+                ends[0],
+                ends[1],
+                delta,
+                gamma,
+                vega,
+                quote.unpriced,
+                errors[0],
+                errors[1],
+                capped,
+            ]
+        };
+        Ok(members
+            .forecast(control)?
+            .quotes(&contracts, interval, seed, control)?
+            .into_iter()
+            .map(row)
             .collect())
     })
 }

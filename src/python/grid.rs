@@ -80,6 +80,8 @@ impl Grid {
         if text.len() >= u32::MAX as usize - 2 {
             return Err(DataError::new_err("the text is over 4 GiB"));
         }
+        // The cells' text, their ends and the rows', with room for each vector to double.
+        crate::memory::ensure(text.len() / 2)?;
         py.detach(|| Self::split(text, delimiter))
             .map_err(|error| DataError::new_err(error.to_string()))
     }

@@ -3,7 +3,8 @@
 mod convert;
 mod finance;
 mod grid;
-mod model;
+mod laws;
+mod models;
 mod sampling;
 mod watch;
 
@@ -13,23 +14,32 @@ use pyo3::prelude::*;
 mod _lib {
     #[pymodule_export]
     use super::finance::{
-        filter_volatility, forecast_many, paths, posterior_quotes, quotes, replicate, risk, score,
+        outcomes_of, paths, posterior_quotes, predictive_law, quotes, risk, score,
     };
     #[pymodule_export]
     use super::grid::Grid;
     #[pymodule_export]
-    use super::model::{
-        auto_prior, check_params, check_prior, gamma_gamma, law, paper_prior, predictive_law,
-        robust_bulk, simulate, truncated_normal,
+    use super::laws::{
+        auto_prior, check_params, check_prior, gamma_gamma, law, paper_prior, robust_bulk,
+        simulate, truncated_normal,
+    };
+    #[pymodule_export]
+    use super::models::dejd::{evidence, filter_volatility, fit_garch};
+    #[pymodule_export]
+    use super::models::stochastic::{
+        check_volatility_params, check_volatility_prior, stochastic_auto_prior,
+        stochastic_log_likelihood, stochastic_simulate,
     };
     #[pymodule_export]
     use super::sampling::{
-        check_settings, clustering, evidence, instruction_set, no_jump_evidence,
-        pointwise_log_likelihood, sample_many, summarise,
+        check_settings, clustering, fit_many, instruction_set, pointwise_log_likelihood, replicate,
+        summarise,
     };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
-    const QUANTILES: [f64; 3] = crate::posterior::QUANTILES;
+    const QUANTILES: [f64; 3] = crate::inference::QUANTILES;
+    #[pymodule_export]
+    const MAX_JUMPS: usize = crate::models::dejd::MAX_JUMPS;
 }

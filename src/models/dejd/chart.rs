@@ -32,6 +32,10 @@ pub struct Tail {
 }
 
 impl Tail {
+    pub fn new(knee: f64, bend: f64) -> Self {
+        Self { knee, bend }
+    }
+
     /// The value at a position on the axis, and its slope there.
     #[inline(always)]
     pub fn at(self, position: f64) -> (f64, f64) {
@@ -39,7 +43,7 @@ impl Tail {
         (position - 0.5 * self.bend * below * below, 1.0 - self.bend * below)
     }
 
-    fn position(self, value: f64) -> f64 {
+    pub fn position(self, value: f64) -> f64 {
         let below = (value - self.knee).min(0.0);
         value.max(self.knee) + 2.0 * below / (1.0 + (1.0 - 2.0 * self.bend * below).sqrt())
     }

@@ -12,7 +12,7 @@ use super::{Draws, Params, Settings};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::inference::{
-    Adaptation, Evidence, IndependenceChain, Round, SamplerStats, extremes, run_chains,
+    Adaptation, Evidence, IndependenceChain, Plan, Round, SamplerStats, extremes, run_chains,
 };
 use crate::math::statistics::spaced_indices;
 
@@ -40,7 +40,13 @@ fn prepare(
     let mut attempts = 0;
     loop {
         let coarse = surface.target(&probes, 1e-3);
-        let adaptation = Adaptation::run(&coarse, &regions, &ROUNDS, seed, control)?;
+        let adaptation = Adaptation::run(
+            &coarse,
+            &regions,
+            Plan { rounds: &ROUNDS, support: 0.0, bends: false, scout: None },
+            seed,
+            control,
+        )?;
         let seen = surface.probes(extremes(&adaptation.plausible(), 8).chain([&regions[0].centre]));
         attempts += 1;
         if attempts == 4 || surface.sample.error(&coarse.rule, &seen) < 0.3 {
@@ -98,7 +104,12 @@ pub fn run(
             }
             refinements += 1;
         } else if !traps.is_empty() && repairs < RETRIES {
-            adaptation.mend(&coarse, &MENDING, &traps, control)?;
+            adaptation.mend(
+                &coarse,
+                Plan { rounds: &MENDING, support: 0.0, bends: false, scout: None },
+                &traps,
+                control,
+            )?;
             repairs += 1;
         } else {
             return Ok((

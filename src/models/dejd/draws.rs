@@ -20,7 +20,7 @@ impl Draws {
         Self::checked(NamedDraws::new(&Params::NAMES, values, chains)?, dt)
     }
 
-    fn checked(named: NamedDraws, dt: f64) -> Result<Self> {
+    pub(crate) fn checked(named: NamedDraws, dt: f64) -> Result<Self> {
         positive("dt", dt)?;
         let draws = Self { named, dt, max_jumps: 1 };
         (0..draws.len()).try_for_each(|index| draws.params(index).validate()).map(|()| draws)

@@ -118,8 +118,14 @@ pub fn fit_garch(returns: &[f64], control: &Control) -> Result<(Volatility, bool
     let height = |point: Point<6>| likelihood.evaluate(&[point])[0].posterior;
     let climb = |values: &[f64; 4]| {
         let (sd, limits) = (Point::repeat(0.01), Point::repeat(0.3));
-        let mut climber =
-            Climber { target: &likelihood, point: start(*values), sd, limits, span: 0.02 };
+        let mut climber = Climber {
+            target: &likelihood,
+            point: start(*values),
+            sd,
+            limits,
+            widest: Point::repeat(1.0),
+            span: 0.02,
+        };
         let mut last = height(climber.point);
         for _ in 0..200 {
             control.check()?;

@@ -23,6 +23,7 @@ mod surface;
 mod target;
 mod volatility;
 
+pub(crate) use chart::{Tail, hidden_mean, widening};
 pub use compound::{Compound, MAX_JUMPS};
 pub use draws::Draws;
 pub use evidence::{compound_evidence, evidence, no_jump_evidence, pointwise_ln_likelihood};

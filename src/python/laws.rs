@@ -5,12 +5,12 @@ use pyo3::prelude::*;
 use rand_distr::Distribution;
 use rayon::prelude::*;
 
-use super::convert::{DrawsArg, Output, PriorArg, Vector, choose, owned, prior, prior_values};
+use super::convert::{Output, PriorArg, Vector, choose, owned, prior, prior_values};
 use super::watch::watch;
 use crate::math::statistics::Bulk;
-use crate::models::dejd::Shock;
+use crate::models::dejd::{Compound, Shock};
 use crate::random::{GammaGamma, TruncatedNormal, stream};
-use crate::{Control, PaperPrior, Params, Prior, Result, Step};
+use crate::{Control, PaperPrior, Params, Prior, Result, memory};
 
 /// Work is cut into pieces of this size, with a look for Ctrl-C between them.
 const PIECE: usize = 1 << 14;
@@ -42,40 +42,7 @@ pub fn robust_bulk(returns: Vector<'_>) -> PyResult<Option<(f64, f64)>> {
     Ok(Bulk::of(returns.as_slice()?).map(|bulk| (bulk.centre, bulk.scale)))
 }
 
-type Function = fn(&Step, f64) -> Result<f64>;
-
-fn function(name: &str) -> PyResult<Function> {
-    let functions: [(&str, Function); 5] = [
-        ("logpdf", |step, x| Ok(step.ln_pdf(x))),
-        ("pdf", |step, x| Ok(step.ln_pdf(x).exp())),
-        ("cdf", |step, x| Ok(step.cdf(x))),
-        ("sf", |step, x| Ok(step.survival(x))),
-        ("ppf", Step::quantile),
-    ];
-    choose("function", name, &functions)
-}
-
-/// The mean of `function` over `steps`, at each value.
-fn evaluate<'py>(
-    py: Python<'py>,
-    function: Function,
-    values: Vec<f64>,
-    steps: Vec<Step>,
-) -> PyResult<Output<'py>> {
-    let small = values.len() * steps.len() < 256;
-    let mean = move |&value: &f64| {
-        Ok(steps.iter().map(|step| function(step, value)).sum::<Result<f64>>()?
-            / steps.len() as f64)
-    };
-    let results: Vec<f64> = if small {
-        values.iter().map(mean).collect::<Result<_>>()?
-    } else {
-        watch(py, None, None, move |control| {
-            values.par_iter().map(|value| control.check().and_then(|()| mean(value))).collect()
-        })?
-    };
-    Ok(results.into_pyarray(py))
-}
+type Function = fn(&Compound, f64) -> Result<f64>;
 
 #[pyfunction]
 pub fn law<'py>(
@@ -84,18 +51,32 @@ pub fn law<'py>(
     values: Vector<'py>,
     params: [f64; 6],
     dt: f64,
+    max_jumps: usize,
 ) -> PyResult<Output<'py>> {
-    evaluate(py, function(name)?, owned(&values), vec![Params::from(params).step(dt)?])
-}
-
-#[pyfunction]
-pub fn predictive_law<'py>(
-    py: Python<'py>,
-    name: &str,
-    values: Vector<'py>,
-    draws: DrawsArg<'py>,
-) -> PyResult<Output<'py>> {
-    evaluate(py, function(name)?, owned(&values), draws.get()?.steps(256))
+    let functions: [(&str, Function); 4] = [
+        ("logpdf", |law, x| Ok(law.ln_pdf(x))),
+        ("cdf", |law, x| Ok(law.cdf(x))),
+        ("sf", |law, x| Ok(law.survival(x))),
+        ("ppf", Compound::quantile),
+    ];
+    let (function, law) = (
+        choose("function", name, &functions)?,
+        Compound::new(Params::from(params).step(dt)?, max_jumps)?,
+    );
+    let (mut values, at) = (owned(&values)?, move |value: &mut f64| {
+        function(&law, *value).map(|found| *value = found)
+    });
+    if values.len() < 256 {
+        values.iter_mut().try_for_each(at)?;
+        return Ok(values.into_pyarray(py));
+    }
+    let work = move |control: &Control| {
+        values
+            .par_iter_mut()
+            .try_for_each(|value| control.check().and_then(|()| at(value)))
+            .map(|()| values)
+    };
+    Ok(watch(py, None, None, work)?.into_pyarray(py))
 }
 
 fn draw<T: Send + 'static>(
@@ -105,7 +86,7 @@ fn draw<T: Send + 'static>(
     seed: u64,
 ) -> PyResult<Vec<T>> {
     let work = move |control: &Control| {
-        let (mut draws, mut source) = (Vec::with_capacity(size), law.sample_iter(stream(seed)));
+        let (mut draws, mut source) = (memory::with_room(size)?, law.sample_iter(stream(seed)));
         while draws.len() < size {
             control.check()?;
             draws.extend(source.by_ref().take(PIECE.min(size - draws.len())));
@@ -120,10 +101,13 @@ pub fn simulate(
     py: Python<'_>,
     params: [f64; 6],
     dt: f64,
+    max_jumps: usize,
     size: usize,
     seed: u64,
 ) -> PyResult<(Output<'_>, Output<'_>)> {
-    let shocks: Vec<Shock> = draw(py, Params::from(params).step(dt)?, size, seed)?;
+    let shocks: Vec<Shock> =
+        draw(py, Compound::new(Params::from(params).step(dt)?, max_jumps)?, size, seed)?;
+    memory::ensure(2 * size)?;
     let (values, jumps): (Vec<f64>, Vec<f64>) =
         shocks.iter().map(|shock| (shock.value, shock.jump)).unzip();
     Ok((values.into_pyarray(py), jumps.into_pyarray(py)))

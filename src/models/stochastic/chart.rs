@@ -1,0 +1,374 @@
+//! The prior, and coordinates in which the posterior is close to Gaussian.
+//!
+//! The prior is simplest in *logs*: the step's mean, ln sd, ln L, logit p_up, ln η_up, ln η_down,
+//! ln((1 − φ)/(1 + φ)), ln τ², ln((1 + ρ)/(1 − ρ)) and the two kicks. The posterior of a positive
+//! parameter is like a gamma law, whose cube root is nearly normal, so the axes are:
+//!
+//! | axis | quantity |
+//! |---|---|
+//! | 0 | the mean of the diffusion and the small jumps |
+//! | 1 | ln of their sd |
+//! | 2, 3 | the cube roots of the odds of a down and an up jump |
+//! | 4, 5 | the cube roots of η_up and η_down in diffusion sds |
+//! | 6, 7 | the cube roots of (1 − φ)/(1 + φ) and of the variance of a shock to h, kicks included |
+//! | 8 | arcsin ρ |
+//! | 9, 10 | the kicks, along the sphere of that variance |
+//!
+//! The data fix that variance much better than its parts, and many small kicks can stand in for τ.
+//!
+//! A prior of small shape has too long a tail for a root, and keeps its log. A fixed parameter
+//! has no axis.
+
+use std::f64::consts::FRAC_PI_2;
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::{NAMES, Process, Stochastic};
+use crate::math::special::{ln_gamma, ln_normal_pdf, logistic, softplus};
+use crate::math::statistics::Bulk;
+use crate::models::dejd::{GammaLaw, Step, Tail, hidden_mean, widening};
+use crate::random::{Stream, ln_gamma_variate};
+
+/// Logs, or a point with every axis.
+pub type Logs = [f64; 11];
+
+const MEAN: usize = 0;
+const SD: usize = 1;
+const ODDS: usize = 2;
+const UP: usize = 3;
+const ETAS: [usize; 2] = [4, 5];
+const DECAY: usize = 6;
+const SHOCK: usize = 7;
+const LEVERAGE: usize = 8;
+const KICKS: [usize; 2] = [9, 10];
+
+/// The proposal lets the spread along each axis depend on those before it in this order.
+const ORDER: [usize; NAMES.len()] =
+    [DECAY, SHOCK, ODDS, UP, ETAS[0], ETAS[1], KICKS[0], KICKS[1], LEVERAGE, SD, MEAN];
+
+/// From an axis to the log of a positive quantity.
+#[derive(Debug, Clone, Copy)]
+enum Warp {
+    Root,
+    Log(Tail),
+}
+
+impl Warp {
+    fn suiting(shape: f64, knee: f64) -> Self {
+        if shape >= 0.45 { Self::Root } else { Self::Log(Tail::new(knee, 1.0 / shape)) }
+    }
+
+    /// The log, and the log of its slope. Both are NaN off the axis.
+    fn at(self, y: f64) -> (f64, f64) {
+        match self {
+            Self::Root => (3.0 * y.ln(), (3.0 / y).ln()),
+            Self::Log(tail) => {
+                Some(tail.at(y)).map_or((0.0, 0.0), |(value, slope)| (value, slope.ln()))
+            }
+        }
+    }
+
+    fn position(self, ln: f64) -> f64 {
+        match self {
+            Self::Root => (ln / 3.0).exp(),
+            Self::Log(tail) => tail.position(ln),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Chart<'a> {
+    pub model: &'a Stochastic,
+    pub bulk: Bulk,
+    count: f64,
+    /// A guess of ln sd, from which axis 1 is measured.
+    pub anchor: f64,
+    /// The parameters that have an axis, in [`ORDER`].
+    pub free: Vec<usize>,
+    /// The logs of the others.
+    held: Logs,
+    warps: [Warp; 11],
+    /// Whether axes 2 and 3 are those of the table, not ln L and logit p_up.
+    by_side: bool,
+}
+
+impl<'a> Chart<'a> {
+    pub fn new(model: &'a Stochastic, bulk: Bulk, count: usize) -> Self {
+        let (prior, more, count) = (&model.prior, &model.volatility_prior, count as f64);
+        let free: Vec<usize> =
+            ORDER.into_iter().filter(|&i| model.fixed[i].is_none() && !model.is_idle(i)).collect();
+        let mut warps = [Warp::Root; 11];
+        warps[ODDS] =
+            Warp::suiting(prior.jump_odds.shape, -(count + prior.jump_odds.rate).ln() - 3.0);
+        warps[ETAS[0]] = Warp::suiting(prior.eta_up.shape, -5.0);
+        warps[ETAS[1]] = Warp::suiting(prior.eta_down.shape, -5.0);
+        warps[DECAY] = Warp::suiting(more.persistence[1], -count.ln() - 2.0);
+        warps[SHOCK] = Warp::suiting(more.vol_of_vol.shape, -12.0);
+        let by_side = free.contains(&ODDS)
+            && free.contains(&UP)
+            && prior.jump_odds.shape.min(prior.up_weight).min(prior.down_weight) >= 0.7;
+        let mut chart = Self {
+            model,
+            bulk,
+            count,
+            anchor: bulk.scale.ln(),
+            free,
+            held: [0.0; 11],
+            warps,
+            by_side,
+        };
+        let defaults =
+            [0.0, bulk.scale / model.dt.sqrt(), 0.0, 0.5, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+        chart.held = chart.logs_of(std::array::from_fn(|i| model.fixed[i].unwrap_or(defaults[i])));
+        chart
+    }
+
+    fn is_free(&self, parameter: usize) -> bool {
+        self.free.contains(&parameter)
+    }
+
+    /// The logs of values in the order of [`NAMES`].
+    pub fn logs_of(&self, values: [f64; 11]) -> Logs {
+        let Process { step, volatility: v } = Process::unchecked(values, self.model.dt);
+        let ln = |value: f64| value.max(1e-300).ln();
+        [
+            step.mean,
+            ln(step.sd),
+            ln(step.odds),
+            ln(step.p_up) - ln(1.0 - step.p_up),
+            ln(step.eta_up),
+            ln(step.eta_down),
+            -2.0 * v.persistence.atanh(),
+            2.0 * ln(v.vol_of_vol),
+            2.0 * v.leverage.atanh(),
+            v.kick_down,
+            v.kick_up,
+        ]
+    }
+
+    /// The values in the order of [`NAMES`].
+    pub fn values(&self, logs: &Logs) -> [f64; 11] {
+        let step = Step::from_logs(
+            logs[MEAN],
+            logs[SD].exp(),
+            logs[ODDS],
+            logs[UP],
+            ETAS.map(|i| logs[i]),
+        );
+        let within_one = |logit: f64| (0.5 * logit.clamp(-30.0, 30.0)).tanh();
+        let rest = [
+            within_one(-logs[DECAY]),
+            (0.5 * logs[SHOCK]).exp(),
+            within_one(logs[LEVERAGE]),
+            logs[KICKS[0]],
+            logs[KICKS[1]],
+        ];
+        let six = step.per_year(self.model.dt).to_array();
+        std::array::from_fn(|i| {
+            self.model.fixed[i].unwrap_or_else(|| if i < 6 { six[i] } else { rest[i - 6] })
+        })
+    }
+
+    /// The prior's density of the free logs.
+    pub fn ln_prior(&self, logs: &Logs) -> f64 {
+        let (prior, more, dt) = (&self.model.prior, &self.model.volatility_prior, self.model.dt);
+        let gamma =
+            |law: GammaLaw, ln: f64| law.ln_constant() + law.shape * ln - law.rate * ln.exp();
+        let beta = |[a, b]: [f64; 2], logit: f64| {
+            ln_gamma(a + b) - ln_gamma(a) - ln_gamma(b) - a * softplus(-logit) - b * softplus(logit)
+        };
+        let normal = |mean: f64, sd: f64, x: f64| ln_normal_pdf((x - mean) / sd) - sd.ln();
+        let term = |&i: &usize| match i {
+            MEAN => normal(
+                prior.drift_mean * dt,
+                logs[SD].exp() * (dt / prior.drift_weight).sqrt(),
+                logs[i],
+            ),
+            SD => gamma(prior.precision, dt.ln() - 2.0 * logs[i]) + std::f64::consts::LN_2,
+            ODDS => gamma(prior.jump_odds, logs[i]),
+            UP => beta([prior.up_weight, prior.down_weight], logs[i]),
+            _ if i == ETAS[0] => gamma(prior.eta_up, logs[i]),
+            _ if i == ETAS[1] => gamma(prior.eta_down, logs[i]),
+            DECAY => beta(more.persistence, -logs[i]),
+            SHOCK => gamma(more.vol_of_vol, logs[i]),
+            LEVERAGE => beta(more.leverage, logs[i]),
+            _ => normal(more.kick[0], more.kick[1], logs[i]),
+        };
+        self.free.iter().map(term).sum()
+    }
+
+    /// A draw of every log from the prior, given sigma if that is fixed.
+    pub fn draw_logs(&self, rng: &mut Stream) -> Logs {
+        let (prior, more) = (&self.model.prior, &self.model.volatility_prior);
+        let [mut mean, sd, odds, up, eta_up, eta_down] = prior.draw_logs(self.model.dt, rng);
+        if !self.is_free(SD) {
+            let centre = prior.drift_mean * self.model.dt;
+            mean = centre + (mean - centre) * (self.held[SD] - sd).exp();
+        }
+        let [decay, leverage] = [more.persistence, more.leverage]
+            .map(|[a, b]| ln_gamma_variate(rng, a) - ln_gamma_variate(rng, b));
+        let [down_kick, up_kick] =
+            [(); 2].map(|()| more.kick[0] + more.kick[1] * rng.sample::<f64, _>(StandardNormal));
+        [
+            mean,
+            sd,
+            odds,
+            up,
+            eta_up,
+            eta_down,
+            -decay,
+            more.vol_of_vol.sample_ln(rng),
+            leverage,
+            down_kick,
+            up_kick,
+        ]
+    }
+
+    /// What small jumps add to the mean, in diffusion sds, and to ln sd. `rates` are logs.
+    fn hidden(&self, logs: &Logs, rates: [f64; 2]) -> (f64, f64) {
+        let chances = [logs[UP], -logs[UP]].map(|logit| logistic(logit) * logistic(logs[ODDS]));
+        let rates = rates.map(f64::exp);
+        (hidden_mean(chances, rates, 1.0), 0.5 * widening(chances, rates, 1.0).ln())
+    }
+
+    /// The kicks that share a sphere with τ, and what they add to the variance of a shock to h.
+    fn kicks(&self, logs: &Logs) -> (Vec<usize>, f64) {
+        // A firm prior on τ leaves no such ridge.
+        let shares = self.is_free(SHOCK)
+            && (0.45..3.0).contains(&self.model.volatility_prior.vol_of_vol.shape);
+        let kicks: Vec<usize> = KICKS.into_iter().filter(|&i| shares && self.is_free(i)).collect();
+        let side = |i: usize| logistic(if i == KICKS[0] { -logs[UP] } else { logs[UP] });
+        let variance =
+            kicks.iter().map(|&i| logistic(logs[ODDS]) * side(i) * logs[i] * logs[i]).sum();
+        (kicks, variance)
+    }
+
+    /// The logs at a point, and the log Jacobian, which is NaN off the chart.
+    pub fn logs(&self, y: &Logs) -> (Logs, f64) {
+        let (mut logs, mut jacobian) = (self.held, 0.0);
+        for &i in self.free.iter().filter(|&&i| i > SD) {
+            let (value, slope) = match i {
+                UP if !self.by_side => (y[i], 0.0),
+                LEVERAGE if y[i].abs() < FRAC_PI_2 => {
+                    (2.0 * y[i].sin().atanh(), (2.0 / y[i].cos()).ln())
+                }
+                LEVERAGE => (0.0, f64::NAN),
+                _ if KICKS.contains(&i) => (y[i], 0.0),
+                _ => self.warps[i].at(y[i]),
+            };
+            (logs[i], jacobian) = (value, jacobian + slope);
+        }
+        if self.by_side {
+            let logit = logs[UP] - logs[ODDS];
+            (logs[ODDS], logs[UP]) = (logs[ODDS] + softplus(logit), logit);
+        }
+        let (kicks, variance) = self.kicks(&logs);
+        if variance > 0.0 {
+            let angle = (variance / logs[SHOCK].exp()).sqrt();
+            let (along, across) =
+                (angle.sin() / angle, if angle < FRAC_PI_2 { angle.cos().ln() } else { f64::NAN });
+            kicks.iter().for_each(|&i| logs[i] *= along);
+            logs[SHOCK] += 2.0 * across;
+            jacobian += (kicks.len() - 1) as f64 * along.ln() - across;
+        }
+        let rates = ETAS.map(|i| logs[i] + if self.is_free(i) { 0.0 } else { self.anchor });
+        let (lift, widened) = self.hidden(&logs, rates);
+        if self.is_free(SD) {
+            logs[SD] = self.anchor + y[SD] - widened;
+        }
+        ETAS.into_iter().filter(|&i| self.is_free(i)).for_each(|i| logs[i] -= logs[SD]);
+        if self.is_free(MEAN) {
+            logs[MEAN] = self.bulk.centre + self.bulk.scale * y[MEAN] - lift * self.anchor.exp();
+            jacobian += self.bulk.scale.ln();
+        }
+        (logs, jacobian)
+    }
+
+    /// The inverse of [`logs`](Self::logs). Of `given`, only the free logs count.
+    pub fn point(&self, given: &Logs) -> Logs {
+        let logs: Logs =
+            std::array::from_fn(|i| if self.is_free(i) { given[i] } else { self.held[i] });
+        let rates = ETAS.map(|i| logs[i] + if self.is_free(i) { logs[SD] } else { self.anchor });
+        let ((lift, widened), mut y) = (self.hidden(&logs, rates), logs);
+        y[MEAN] = (logs[MEAN] + lift * self.anchor.exp() - self.bulk.centre) / self.bulk.scale;
+        y[SD] = logs[SD] + widened - self.anchor;
+        (y[ETAS[0]], y[ETAS[1]], y[LEVERAGE]) =
+            (rates[0], rates[1], (0.5 * logs[LEVERAGE]).tanh().asin());
+        let (kicks, variance) = self.kicks(&logs);
+        if variance > 0.0 {
+            let angle = variance.sqrt().atan2((0.5 * logs[SHOCK]).exp());
+            kicks.iter().for_each(|&i| y[i] *= angle / angle.sin());
+            y[SHOCK] = (logs[SHOCK].exp() + variance).ln();
+        }
+        if self.by_side {
+            y[ODDS] = logs[ODDS] - softplus(logs[UP]);
+            y[UP] = Warp::Root.position(y[ODDS] + logs[UP]);
+        }
+        for i in [ODDS, ETAS[0], ETAS[1], DECAY, SHOCK] {
+            y[i] = self.warps[i].position(y[i]);
+        }
+        y
+    }
+
+    /// For each axis: a guess of its posterior sd, the longest step that a search may take, and
+    /// a bound on that sd.
+    pub fn scales(&self, y: &Logs) -> [Logs; 3] {
+        let root = self.count.sqrt();
+        let each = |i: usize| match (i, self.warps[i]) {
+            (MEAN, _) => [1.0 / root, 0.3, 10.0 / root],
+            (SD, _) => [(2.0 / root).min(0.1), 0.6, 1.0],
+            (UP, _) if !self.by_side => [0.5, 2.0, 3.0],
+            (LEVERAGE, _) => [(4.0 / root).min(0.2), 0.4, 0.8],
+            _ if KICKS.contains(&i) => [
+                0.3 * self.model.volatility_prior.kick[1],
+                0.6,
+                2.5 * self.model.volatility_prior.kick[1],
+            ],
+            (_, Warp::Root) => [(4.0 / root).min(0.15) * y[i], 0.45 * y[i], 0.8 * y[i]],
+            (_, Warp::Log(_)) => [0.3, 1.5, 3.0],
+        };
+        [0, 1, 2].map(|which| std::array::from_fn(|i| each(i)[which]))
+    }
+
+    /// Where the search for modes starts: few large jumps, and many small ones.
+    pub fn starts(&self) -> Vec<Logs> {
+        let (prior, more, sd) =
+            (&self.model.prior, &self.model.volatility_prior, self.anchor.exp());
+        // Each guess is weighed against its prior, so that a firm prior prevails.
+        let odds =
+            |[a, b]: [f64; 2], guess: f64| ((a + 20.0 * guess) / (b + 20.0 * (1.0 - guess))).ln();
+        let gamma =
+            |law: GammaLaw, guess: f64| ((law.shape + 10.0) / (law.rate + 10.0 / guess)).ln();
+        let start = |ln_odds: f64, size: f64| {
+            let [eta_up, eta_down] =
+                [prior.eta_up, prior.eta_down].map(|law| gamma(law, 1.0 / (size * sd)));
+            let decay = (more.persistence[1] + 10.0).ln() - (more.persistence[0] + 700.0).ln();
+            [
+                self.bulk.centre,
+                self.anchor,
+                ln_odds,
+                odds([prior.up_weight, prior.down_weight], 0.4),
+                eta_up,
+                eta_down,
+                decay,
+                gamma(more.vol_of_vol, 0.03),
+                odds(more.leverage, 0.35),
+                more.kick[0],
+                more.kick[0],
+            ]
+        };
+        let mut starts = vec![start(gamma(prior.jump_odds, 0.02), 2.5)];
+        if self.is_free(ODDS) {
+            starts.push(start(gamma(prior.jump_odds, 0.25), 0.9));
+            // A prior of small shape puts most of its mass far below one jump in the whole series.
+            if let Warp::Log(_) = self.warps[ODDS] {
+                starts.push(start(
+                    (-0.5 / prior.jump_odds.shape).max(-600.0) - (10.0 * self.count).ln(),
+                    2.5,
+                ));
+            }
+        }
+        starts
+    }
+}

@@ -1,0 +1,99 @@
+//! How finely, and how far out, the filter follows the log variance.
+
+use crate::models::stochastic::Process;
+
+/// The spacing of the nodes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Resolution {
+    /// In sds of the part of a shock that the return does not explain. The trapezoid rule errs by
+    /// 2·exp(−2π²/spacing²) in a step, with a sign that the filter makes alternate.
+    pub spacing: f64,
+    /// The least spacing, in sds of what later returns can tell about h. A shock that is too small
+    /// for this grid keeps its first four moments.
+    pub floor: f64,
+    /// Whether to work in double precision.
+    pub double: bool,
+}
+
+impl Resolution {
+    /// What a fit starts with.
+    pub fn standard() -> Self {
+        Self { spacing: 1.33, floor: 0.5, double: false }
+    }
+
+    /// One whose error is a small part of this one's.
+    pub fn finer(self) -> Self {
+        Self { spacing: (0.92 * self.spacing).max(1.1), floor: 0.6 * self.floor, ..self }
+    }
+
+    /// What this one is checked against.
+    pub fn reference(self) -> Self {
+        Self { double: true, floor: 0.5 * self.floor, ..self.finer() }
+    }
+
+    /// The distance between nodes at this parameter point.
+    pub fn width(&self, process: &Process) -> f64 {
+        let volatility = &process.volatility;
+        let own = volatility.vol_of_vol * (1.0 - volatility.leverage.powi(2)).sqrt();
+        // Each return carries information ½ about h, which decay and shocks wear away.
+        let decay = 1.0 - volatility.persistence.powi(2);
+        let blur = (decay + (decay * decay + 2.0 * own * own).sqrt()).sqrt().clamp(0.07, 0.42);
+        let kick = if process.step.odds > 0.0 {
+            volatility.kick_down.abs().max(volatility.kick_up.abs())
+        } else {
+            0.0
+        };
+        let range = (2.0 * process.initial_sd()).max(kick).max(1e-3);
+        // The grid must hold a slow drift, and a run of kicks.
+        let room = (process.initial_sd() + 4.0 * kick).min(10.0) / super::nodes::LIMIT as f64;
+        (self.spacing * own)
+            .max(self.floor * blur.min(range))
+            .max(0.25 * volatility.vol_of_vol)
+            .max(room)
+            .min(0.45 * self.spacing)
+    }
+
+    /// Points with similar keys fill the lanes of one vector with little waste.
+    pub fn key(&self, process: &Process) -> f64 {
+        let (volatility, width) = (&process.volatility, self.width(process));
+        let kicks = process.step.jump_probability()
+            * volatility.kick_down.powi(2).max(volatility.kick_up.powi(2));
+        let shock = (volatility.vol_of_vol.powi(2) + 0.5 * kicks).sqrt();
+        let spread =
+            (1.4 * shock).min(shock * shock / (1.0 - volatility.persistence.powi(2))).sqrt();
+        let own = volatility.vol_of_vol * (1.0 - volatility.leverage.powi(2)).sqrt();
+        spread / width + if self.is_narrow(own / width) { 1e3 } else { 0.0 }
+    }
+
+    /// Whether a shock of `sd` nodes is too small for the trapezoid rule.
+    pub fn is_narrow(&self, sd: f64) -> bool {
+        sd * self.spacing < 0.9999
+    }
+}
+
+/// Where one step's law of h is cut off.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Cut {
+    /// Nodes below and above the centre are dropped once their chance is under e^(−depth).
+    pub depth: [f32; 2],
+    /// The shock that leads to this step is followed out to this many sds.
+    pub reach: f32,
+}
+
+impl Cut {
+    /// Alike in all directions.
+    pub fn even(depth: f32) -> Self {
+        Self { depth: [depth; 2], reach: (2.0 * depth).sqrt() }
+    }
+
+    /// The wider of the two in every direction.
+    pub fn or(self, other: Self) -> Self {
+        let depth = [0, 1].map(|side| self.depth[side].max(other.depth[side]));
+        Self { depth, reach: self.reach.max(other.reach) }
+    }
+
+    /// The greater depth.
+    pub fn deepest(self) -> f32 {
+        self.depth[0].max(self.depth[1])
+    }
+}

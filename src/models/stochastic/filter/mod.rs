@@ -1,0 +1,290 @@
+//! A grid filter that integrates out the log variance h and the jumps.
+//!
+//! Each lane of a vector holds one parameter point, on a grid of its own spacing that moves with
+//! the mean of its h. So all lanes keep their weight on the same few nodes, and a shock has the
+//! same shape in all of them.
+
+mod backward;
+mod convolution;
+mod forward;
+mod grid;
+mod nodes;
+mod shock;
+#[cfg(test)]
+mod tests;
+
+use pulp::{Simd, WithSimd};
+
+use self::backward::Hindsight;
+pub use self::backward::Smoothed;
+use self::forward::{Belief, Lanes, Workspace};
+pub use self::grid::{Cut, Resolution};
+use self::nodes::Nodes;
+use super::Process;
+use crate::control::Control;
+use crate::error::Result;
+use crate::math::lanes::{ln, max};
+use crate::math::simd::Isa;
+use crate::math::vector::{Doubles, MOST_LANES, Singles, Vector};
+
+/// The smoother keeps the laws of this many steps, and filters again for the others.
+const BLOCK: usize = 8192;
+
+/// Where each step's law is cut off. Beyond the end the last cut holds.
+pub type Plan = [Cut];
+
+fn cut_at(plan: &Plan, step: usize) -> Cut {
+    plan[step.min(plan.len() - 1)]
+}
+
+/// The filter at up to one vector of parameter points.
+pub trait Filter: Send + Sync {
+    /// Takes in more returns.
+    fn observe(&mut self, returns: &[f64], plan: &Plan, control: &Control) -> Result<()>;
+
+    /// Each point's log likelihood so far: −∞ where it underflowed.
+    fn ln_likelihoods(&self) -> Vec<f64>;
+
+    /// For each point, the law of the next h as values and weights. A weight can be negative.
+    fn laws(&self) -> Vec<Vec<[f64; 2]>>;
+
+    /// The mean number of nodes in a step so far.
+    fn nodes(&self) -> f64;
+
+    /// Takes in all the returns, then visits them from the last to the first.
+    fn smooth(
+        &mut self,
+        returns: &[f64],
+        plan: &Plan,
+        control: &Control,
+        visit: &mut dyn FnMut(usize, &Smoothed),
+    ) -> Result<()>;
+}
+
+/// The points that one filter takes.
+pub fn lanes(isa: Isa, resolution: &Resolution) -> usize {
+    struct Count;
+    impl WithSimd for Count {
+        type Output = usize;
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            Doubles::<S>::LANES
+        }
+    }
+    isa.run_wide(Count) * if resolution.double { 1 } else { 2 }
+}
+
+/// A filter before the first return, for at most [`lanes`] points.
+pub fn filter(isa: Isa, points: &[Process], resolution: &Resolution) -> Box<dyn Filter> {
+    struct Build<'a>(&'a [Process], &'a Resolution);
+    impl WithSimd for Build<'_> {
+        type Output = Box<dyn Filter>;
+        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+            if self.1.double {
+                Box::new(Engine::new(Doubles::zero(simd), self.0, self.1))
+            } else {
+                Box::new(Engine::new(Singles::zero(simd), self.0, self.1))
+            }
+        }
+    }
+    isa.run_wide(Build(points, resolution))
+}
+
+struct Engine<V> {
+    points: usize,
+    lanes: Lanes<V>,
+    /// The sd of the first h.
+    first_sd: V,
+    belief: Belief<V>,
+    ln_likelihood: [f64; MOST_LANES],
+    /// Densities not yet in `ln_likelihood`, so that one logarithm serves several steps.
+    product: [f64; MOST_LANES],
+    nodes: usize,
+    room: Workspace<V>,
+}
+
+/// The laws of a run of steps, one after another.
+struct Record<V> {
+    chances: Vec<V>,
+    /// For each step: its origin, and its lowest and highest node.
+    steps: Vec<(V, isize, isize)>,
+}
+
+impl<V: Vector> Engine<V> {
+    fn new(zero: V, points: &[Process], resolution: &Resolution) -> Self {
+        let lanes = Lanes::new(zero, points, resolution);
+        let sd =
+            zero.with_lanes(&std::array::from_fn(|i| points[i.min(points.len() - 1)].initial_sd()));
+        let (belief, room) =
+            (Belief { chance: Nodes::new(zero), origin: zero, seen: 0 }, Workspace::new(zero));
+        Self {
+            points: points.len(),
+            lanes,
+            first_sd: sd,
+            belief,
+            ln_likelihood: [0.0; MOST_LANES],
+            product: [1.0; MOST_LANES],
+            nodes: 0,
+            room,
+        }
+    }
+
+    fn advance(
+        &mut self,
+        returns: &[f64],
+        plan: &Plan,
+        control: &Control,
+        mut record: Option<&mut Record<V>>,
+    ) -> Result<()> {
+        for returns in returns.chunks(1024) {
+            if self.belief.seen == 0 {
+                let (first, lanes) = (&returns[..returns.len().min(16)], &self.lanes);
+                let size = first.iter().map(|x| (x - lanes.mean.first()).abs()).sum::<f64>()
+                    / first.len() as f64;
+                self.belief = lanes.mean.vectorize(
+                    #[inline(always)]
+                    || lanes.first_belief(self.first_sd, size),
+                );
+            }
+            control.check()?;
+            let record = &mut record;
+            self.lanes.mean.vectorize(
+                #[inline(always)]
+                || {
+                    for &x in returns {
+                        self.step(x, plan, record.as_deref_mut());
+                    }
+                    self.take_logs();
+                },
+            );
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn step(&mut self, x: f64, plan: &Plan, record: Option<&mut Record<V>>) {
+        let Self { lanes, belief, room, .. } = self;
+        let update = lanes.weigh(belief, x, cut_at(plan, belief.seen), &mut room.weighed);
+        let low = belief.chance.low;
+        if let Some(record) = record {
+            record.chances.extend_from_slice(belief.chance.held());
+            record.steps.push((belief.origin, low, belief.chance.high));
+        }
+        belief.chance.clear();
+        (belief.origin, belief.seen) = (update.origin, belief.seen + 1);
+        lanes.carry::<true>(&update, low, cut_at(plan, belief.seen), &mut belief.chance, room);
+        self.nodes += room.weighed.len();
+        let (total, ln_unit) = (update.total.lanes(), update.ln_unit.lanes());
+        for i in 0..V::LANES {
+            self.product[i] *= total[i];
+            self.ln_likelihood[i] += ln_unit[i] + lanes.ln_normaliser[i];
+        }
+        if !V::SINGLE || belief.seen.is_multiple_of(8) {
+            self.take_logs();
+        }
+    }
+
+    #[inline(always)]
+    fn take_logs(&mut self) {
+        for i in 0..V::LANES {
+            let product = std::mem::replace(&mut self.product[i], 1.0);
+            self.ln_likelihood[i] +=
+                if product > 0.0 { ln::<false>(product) } else { f64::NEG_INFINITY };
+        }
+    }
+
+    /// Visits the recorded steps, which began after `start` returns, from the last to the first.
+    fn look_back(
+        &mut self,
+        returns: &[f64],
+        start: usize,
+        plan: &Plan,
+        record: &mut Record<V>,
+        later: &mut Hindsight<V>,
+        visit: &mut dyn FnMut(usize, &Smoothed),
+    ) {
+        let Self { lanes, belief, room, .. } = self;
+        lanes.mean.vectorize(
+            #[inline(always)]
+            || {
+                while let Some((origin, low, high)) = record.steps.pop() {
+                    let (step, rest) = (
+                        start + record.steps.len(),
+                        record.chances.len() - (high - low + 1) as usize,
+                    );
+                    belief.chance.clear();
+                    belief.chance.widen(low, high).copy_from_slice(&record.chances[rest..]);
+                    record.chances.truncate(rest);
+                    (belief.origin, belief.seen) = (origin, step);
+                    let cuts = [cut_at(plan, step), cut_at(plan, step + 1)];
+                    visit(step, &lanes.look_back(belief, returns[step], cuts, later, room));
+                }
+            },
+        );
+    }
+}
+
+impl<V: Vector> Filter for Engine<V> {
+    fn observe(&mut self, returns: &[f64], plan: &Plan, control: &Control) -> Result<()> {
+        self.advance(returns, plan, control, None)
+    }
+
+    fn ln_likelihoods(&self) -> Vec<f64> {
+        let finite = |value: &f64| {
+            if *value < f64::INFINITY { max(*value, f64::NEG_INFINITY) } else { f64::NEG_INFINITY }
+        };
+        self.ln_likelihood[..self.points].iter().map(finite).collect()
+    }
+
+    fn laws(&self) -> Vec<Vec<[f64; 2]>> {
+        let (origin, width) = (self.belief.origin.lanes(), self.lanes.width.lanes());
+        let mut laws = vec![Vec::with_capacity(self.belief.chance.held().len()); self.points];
+        for (node, chance) in (self.belief.chance.low..).zip(self.belief.chance.held()) {
+            for (i, (law, chance)) in laws.iter_mut().zip(chance.lanes()).enumerate() {
+                law.push([origin[i] + width[i] * node as f64, chance]);
+            }
+        }
+        laws
+    }
+
+    fn nodes(&self) -> f64 {
+        self.nodes as f64 / self.belief.seen.max(1) as f64
+    }
+
+    fn smooth(
+        &mut self,
+        returns: &[f64],
+        plan: &Plan,
+        control: &Control,
+        visit: &mut dyn FnMut(usize, &Smoothed),
+    ) -> Result<()> {
+        let zero = self.belief.origin;
+        let mut record = Record { chances: Vec::new(), steps: Vec::new() };
+        let mut checkpoints = Vec::new();
+        for (block, part) in returns.chunks(BLOCK).enumerate() {
+            let is_last = (block + 1) * BLOCK >= returns.len();
+            checkpoints.push((
+                self.belief.origin,
+                self.belief.chance.low,
+                self.belief.chance.held().to_vec(),
+            ));
+            self.advance(part, plan, control, is_last.then_some(&mut record))?;
+        }
+        let (ln_likelihood, nodes) = (self.ln_likelihood, self.nodes);
+        let mut later = Hindsight { likelihood: Nodes::new(zero), centre: None };
+        for (block, (origin, low, chances)) in checkpoints.into_iter().enumerate().rev() {
+            let start = block * BLOCK;
+            if record.steps.is_empty() {
+                self.belief.chance.clear();
+                self.belief
+                    .chance
+                    .widen(low, low + chances.len() as isize - 1)
+                    .copy_from_slice(&chances);
+                (self.belief.origin, self.belief.seen) = (origin, start);
+                self.advance(&returns[start..start + BLOCK], plan, control, Some(&mut record))?;
+            }
+            self.look_back(returns, start, plan, &mut record, &mut later, visit);
+        }
+        (self.ln_likelihood, self.nodes, self.belief.seen) = (ln_likelihood, nodes, returns.len());
+        Ok(())
+    }
+}
