@@ -1,7 +1,7 @@
 """Find and measure jumps in asset prices with the Bayesian double-exponential jump-diffusion.
 
 >>> import dejd_rs as dejd
->>> fit = dejd.sample(dejd.read_returns("prices.csv"))
+>>> fit = dejd.sample(dejd.read_returns("prices.csv"), volatility="stochastic")
 >>> fit.summary(), fit.jumps(), fit.value_at_risk(0.99)
 """
 
@@ -13,37 +13,50 @@ from .errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
 
 # These load when first used, which keeps the import quick.
 if TYPE_CHECKING:
-    from .distributions import cdf, gamma_gamma, logpdf, ppf, sf, simulate, truncated_normal
-    from .files.reader import Panel, read_panel, read_returns
-    from .files.storage import load
-    from .finance.backtest import Backtest, backtest
-    from .finance.options import option_greeks, option_price
-    from .finance.risk import Estimate
-    from .fitting.many import Fits, sample_many
-    from .fitting.sample import sample
-    from .fitting.settings import Settings
-    from .params import Params
-    from .prior import Prior
-    from .results.comparison import Pool, compare, pool
-    from .results.fit import Evidence, Fit
-    from .results.jumps import Clustering, Thresholds
+    from .analysis.jumps import Clustering, Thresholds
+    from .analysis.options import option_greeks, option_price
+    from .analysis.risk import Estimate
+    from .api.backtest import Backtest, backtest
+    from .api.comparison import compare, pool
+    from .api.many import Fits, sample_many
+    from .api.sample import sample
+    from .api.saved import load
+    from .distributions import (
+        cdf,
+        gamma_gamma,
+        log_likelihood,
+        logpdf,
+        ppf,
+        sf,
+        simulate,
+        truncated_normal,
+    )
+    from .reader.reader import Panel, read_panel, read_returns
+    from .records.params import Params, VolatilityParams
+    from .records.posterior import Evidence
+    from .records.prior import Prior, VolatilityPrior
+    from .records.settings import Settings
+    from .results.fit import Fit
+    from .results.pool import Pool
     from .results.posterior import Posterior
 else:
     _HOMES = {
-        ".distributions": "cdf gamma_gamma logpdf ppf sf simulate truncated_normal",
-        ".files.reader": "Panel read_panel read_returns",
-        ".files.storage": "load",
-        ".finance.backtest": "Backtest backtest",
-        ".finance.options": "option_greeks option_price",
-        ".finance.risk": "Estimate",
-        ".fitting.many": "Fits sample_many",
-        ".fitting.sample": "sample",
-        ".fitting.settings": "Settings",
-        ".params": "Params",
-        ".prior": "Prior",
-        ".results.comparison": "Pool compare pool",
-        ".results.fit": "Evidence Fit",
-        ".results.jumps": "Clustering Thresholds",
+        ".analysis.jumps": "Clustering Thresholds",
+        ".analysis.options": "option_greeks option_price",
+        ".analysis.risk": "Estimate",
+        ".api.backtest": "Backtest backtest",
+        ".api.comparison": "compare pool",
+        ".api.many": "Fits sample_many",
+        ".api.sample": "sample",
+        ".api.saved": "load",
+        ".distributions": "cdf gamma_gamma log_likelihood logpdf ppf sf simulate truncated_normal",
+        ".reader.reader": "Panel read_panel read_returns",
+        ".records.params": "Params VolatilityParams",
+        ".records.posterior": "Evidence",
+        ".records.prior": "Prior VolatilityPrior",
+        ".records.settings": "Settings",
+        ".results.fit": "Fit",
+        ".results.pool": "Pool",
         ".results.posterior": "Posterior",
     }
 
@@ -78,12 +91,15 @@ __all__ = [
     "Prior",
     "Settings",
     "Thresholds",
+    "VolatilityParams",
+    "VolatilityPrior",
     "__version__",
     "backtest",
     "cdf",
     "compare",
     "gamma_gamma",
     "load",
+    "log_likelihood",
     "logpdf",
     "option_greeks",
     "option_price",

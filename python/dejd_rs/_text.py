@@ -1,5 +1,6 @@
 """Values as people read them, in messages, tables and reports."""
 
+import math
 from collections.abc import Iterable
 
 import pandas as pd
@@ -44,6 +45,15 @@ def number(value: float) -> str:
     return f"{value:#.4g}" if value else "0"
 
 
+def percent(value: float, sign: str = "") -> str:
+    """Three significant digits, without an exponent for small values."""
+    size = abs(100 * value)
+    if not size < 1e5:
+        return f"{100 * value:{sign}.1e}%"
+    decimals = max(0, 2 - math.floor(math.log10(size))) if size > 1e-7 else 0
+    return f"{100 * value:{sign}.{decimals}f}%"
+
+
 def printable(text: str) -> str:
     """Control characters escaped, so that a name cannot steer a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
@@ -57,6 +67,8 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
             return label(value)
         if column in ("level", "strike", "maturity"):
             return f"{value:g}"
+        if column == "sds":
+            return f"{value:+.1f}"
         if str(column).startswith("ess"):
             return f"{value:,.0f}"
         return f"{value:.3f}" if column in ("r_hat", "p_jump") else number(value)

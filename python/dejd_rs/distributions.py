@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,52 +10,123 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _lib
+from ._text import place
 from ._types import Floats
 from .errors import DataError
 from .inputs.arguments import MAX_SIZE, positive, real, seed_or_fresh, whole
 from .inputs.frequency import DAILY
-from .params import Params, values_of
+from .inputs.series import time_order, to_floats
+from .records.params import Params, VolatilityParams, values_of, volatility_values
 
 
-def _evaluate(function: str, argument: str, x: ArrayLike, params: Params, dt: float) -> Any:
+def _most(max_jumps: int) -> int:
+    return whole("max_jumps", max_jumps, 0, _lib.MAX_JUMPS)
+
+
+def _evaluate(
+    function: str, argument: str, x: ArrayLike, params: Params, dt: float, max_jumps: int
+) -> Any:
     array = np.asarray(x)
     if array.dtype.kind not in "fiu":
         raise DataError(f"{argument} must hold real numbers, but holds {array.dtype} values")
     flat = array.astype(np.float64).reshape(-1)
     if (missing := np.flatnonzero(np.isnan(flat))).size:
         raise DataError(f"{argument} is NaN at position {missing[0]}")
-    found = _lib.law(function, flat, values_of(params), positive("dt", dt)).reshape(array.shape)
+    found = _lib.law(
+        function, flat, values_of(params), positive("dt", dt), _most(max_jumps)
+    ).reshape(array.shape)
     if isinstance(x, pd.Series):
         return pd.Series(found, index=x.index, name=x.name)
     return found if array.ndim else float(found)
 
 
-def logpdf(x: ArrayLike, params: Params, dt: float = DAILY) -> Any:
-    """The log density of a log return over `dt` years: a float, array or Series, as `x` is."""
-    return _evaluate("logpdf", "x", x, params, dt)
+def logpdf(x: ArrayLike, params: Params, dt: float = DAILY, *, max_jumps: int = 1) -> Any:
+    """The log density of a log return over `dt` years: a float, array or Series, as `x` is.
+
+    `max_jumps` is the most jumps that a step holds: M of the paper's equation (4).
+    """
+    return _evaluate("logpdf", "x", x, params, dt, max_jumps)
 
 
-def cdf(x: ArrayLike, params: Params, dt: float = DAILY) -> Any:
+def cdf(x: ArrayLike, params: Params, dt: float = DAILY, *, max_jumps: int = 1) -> Any:
     """P(return <= x), with full relative accuracy in the lower tail."""
-    return _evaluate("cdf", "x", x, params, dt)
+    return _evaluate("cdf", "x", x, params, dt, max_jumps)
 
 
-def sf(x: ArrayLike, params: Params, dt: float = DAILY) -> Any:
+def sf(x: ArrayLike, params: Params, dt: float = DAILY, *, max_jumps: int = 1) -> Any:
     """P(return > x), with full relative accuracy in the upper tail."""
-    return _evaluate("sf", "x", x, params, dt)
+    return _evaluate("sf", "x", x, params, dt, max_jumps)
 
 
-def ppf(q: ArrayLike, params: Params, dt: float = DAILY) -> Any:
+def ppf(q: ArrayLike, params: Params, dt: float = DAILY, *, max_jumps: int = 1) -> Any:
     """The quantile function: the inverse of `cdf`."""
-    return _evaluate("ppf", "q", q, params, dt)
+    return _evaluate("ppf", "q", q, params, dt, max_jumps)
 
 
-def simulate(params: Params, n: int, dt: float = DAILY, seed: int | None = None) -> pd.DataFrame:
-    """`n` independent returns: `log_return`, and the true `jump` within it (0 for none)."""
-    returns, jumps = _lib.simulate(
-        values_of(params), positive("dt", dt), whole("n", n, 0, MAX_SIZE // 4), seed_or_fresh(seed)
+def simulate(
+    params: Params,
+    n: int,
+    dt: float = DAILY,
+    seed: int | None = None,
+    *,
+    volatility: VolatilityParams | None = None,
+    max_jumps: int = 1,
+) -> pd.DataFrame:
+    """`n` returns: `log_return`, and the true `jump` within it (0 for none).
+
+    With `volatility` it is stochastic, and the true `scale` of each return is added.
+    """
+    values, most = values_of(params), _most(max_jumps)
+    dt, size, seed = positive("dt", dt), whole("n", n, 0, MAX_SIZE // 4), seed_or_fresh(seed)
+    if volatility is None:
+        columns = _lib.simulate(values, dt, most, size, seed)
+    elif most > 1:
+        raise ValueError(
+            "stochastic volatility holds at most one jump in a step; leave max_jumps at 1"
+        )
+    else:
+        columns = _lib.stochastic_simulate(
+            [*values_of(replace(params, lam=most * params.lam)), *volatility_values(volatility)],
+            dt,
+            size,
+            seed,
+        )
+    return pd.DataFrame(
+        dict(zip(("log_return", "jump", "scale"), columns, strict=False)), copy=False
     )
-    return pd.DataFrame({"log_return": returns, "jump": jumps}, copy=False)
+
+
+def log_likelihood(
+    x: object,
+    params: Params,
+    dt: float = DAILY,
+    *,
+    volatility: VolatilityParams | None = None,
+    max_jumps: int = 1,
+) -> float:
+    """The log likelihood of the log returns `x`, with the jumps and any volatility integrated out.
+
+    Missing values at either end are dropped. Every other return counts as it is.
+    """
+    values, index, _ = to_floats(x, "x")
+    if (order := time_order(index, [])) is not None:
+        values, index = values[order], index[order]
+    if not (present := np.flatnonzero(~np.isnan(values))).size:
+        raise DataError("x is empty or all missing")
+    values, index = values[present[0] : present[-1] + 1], index[present[0] : present[-1] + 1]
+    if (unfit := np.flatnonzero(~np.isfinite(values))).size:
+        raise DataError(
+            f"the return {place(index, unfit[0])} is {values[unfit[0]]}; correct or drop it"
+        )
+    if volatility is None:
+        return float(logpdf(values, params, dt, max_jumps=max_jumps).sum())
+    if _most(max_jumps) != 1:
+        raise ValueError(
+            "stochastic volatility holds at most one jump in a step; leave max_jumps at 1"
+        )
+    return _lib.stochastic_log_likelihood(
+        values, [*values_of(params), *volatility_values(volatility)], positive("dt", dt)
+    )
 
 
 def _draw(

@@ -1,7 +1,6 @@
 """One function per subcommand. The JSON keys are documented in docs/command.md."""
 
 import math
-import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -12,20 +11,31 @@ from typing import Any
 import pandas as pd
 
 from .. import distributions
-from .._text import quote, text_table
-from ..errors import ConvergenceWarning, DataError, DataWarning, ModelWarning, emit
-from ..files.reader import read_panel
-from ..finance import options
-from ..finance.backtest import backtest as run_backtest
-from ..finance.risk import measures
-from ..fitting.many import sample_many
-from ..inputs.arguments import seed_or_fresh
-from ..params import NAMES, Params
-from ..results import summary
-from ..results.fit import Fit
-from .inputs import check_targets, fit_from, given, returns_from, saved_fit
+from .._text import count_of, label, percent, quote, text_table
+from ..analysis import options, summary
+from ..analysis.forecast import tomorrow
+from ..analysis.risk import measures
+from ..api.backtest import backtest as run_backtest
+from ..api.many import sample_many
+from ..api.saved import load
+from ..errors import DataError, emit, redirected
+from ..inputs.arguments import positive, seed_or_fresh
+from ..reader.reader import read_panel
+from ..records.params import NAMES, VOLATILITY_NAMES, Params, VolatilityParams
+from ..records.posterior import members_of
+from ..results.posterior import Posterior
+from .inputs import (
+    check_targets,
+    fit_from,
+    given,
+    model_from,
+    posterior_from,
+    returns_from,
+    saved_fit,
+    single,
+)
 from .output import print_json, records, tell, write_csv
-from .parser import CHAINS, MODEL, READING, UsageError
+from .parser import READING, UsageError
 
 _JUMPS_SHOWN = 40
 
@@ -46,8 +56,8 @@ def _deliver(
         print(text)
 
 
-def _about(result: Fit) -> dict[str, Any]:
-    index = result._index
+def _about(result: Posterior) -> dict[str, Any]:
+    index, fits = result.data.index, members_of(result)
     return {
         "name": result.name,
         "n": len(index),
@@ -55,18 +65,24 @@ def _about(result: Fit) -> dict[str, Any]:
         "end": index[-1],
         "dt": result.dt,
         "seed": result.seed,
-        "prior": asdict(result.prior),
-        "volatility": result.volatility.kind,
+        "prior": asdict(fits[0][1].prior),
+        "volatility": ",".join(fit.volatility.kind for _, fit in fits),
+        "weights": [weight for weight, _ in fits],
+        "max_jumps": fits[0][1].max_jumps,
+        "volatility_prior": next(
+            (asdict(fit.volatility_prior) for _, fit in fits if fit.volatility_prior), None
+        ),
+        "fixed": {name: value for _, fit in fits for name, value in fit.fixed.items()},
         "warnings": _notes(result),
     }
 
 
-def _notes(result: Fit) -> list[dict[str, str]]:
+def _notes(result: Posterior) -> list[dict[str, str]]:
     return [{"category": type(note).__name__, "message": str(note)} for note in result.warnings]
 
 
-def _heading(result: Fit) -> str:
-    return f"{summary.headline(result)}\n{result._method_line()}"
+def _heading(result: Posterior) -> str:
+    return f"{summary.headline(result)}\n{summary.method_line(result)}"
 
 
 def fit(arguments: Namespace) -> None:
@@ -87,8 +103,13 @@ def fit(arguments: Namespace) -> None:
     if arguments.report:
         result.report(arguments.report)
     bunching, evidence = result.clustering(arguments.threshold), result.log_evidence()
+    figures, season = result.overview(), result.seasonality
     document = {
         **_about(result),
+        "overview": figures.to_dict(),
+        "seasonality": None
+        if season is None
+        else [{"time": time, "scale": scale} for time, scale in season.items()],
         "settings": asdict(result.settings),
         "acceptance_rate": result.acceptance_rate,
         "summary": table.to_dict("index"),
@@ -102,6 +123,8 @@ def fit(arguments: Namespace) -> None:
         "",
         text_table(table),
         "",
+        *summary.overview_lines(result, figures),
+        "",
         summary.jump_line(result, arguments.threshold),
     ]
     lines.append(f"log Bayes factor for jumps against none: {evidence.log_bayes_factor:.2f}")
@@ -109,7 +132,8 @@ def fit(arguments: Namespace) -> None:
     if edges := [
         f"{name} = {k:.2f} sd (return {edge:+.4f})" for name, k, edge in sides if math.isfinite(k)
     ]:
-        lines.append("thresholds: " + ", ".join(edges))
+        typical = result.volatility.scales is not None or season is not None
+        lines.append(f"thresholds{' at typical volatility' * typical}: " + ", ".join(edges))
     if len(jumps) > 1:
         lines.append(
             f"clustering: typical gap {bunching.typical_gap:.1f} steps, "
@@ -119,30 +143,27 @@ def fit(arguments: Namespace) -> None:
         shown = jumps[
             jumps["return"].abs().rank(ascending=False, method="first").to_numpy() <= _JUMPS_SHOWN
         ]
-        lines += ["", text_table(shown[["return", "direction", "p_jump", "size"]])]
+        lines += ["", text_table(shown[["return", "sds", "direction", "p_jump", "size"]])]
         if len(shown) < len(jumps):
             lines.append(f"(the {len(shown)} largest; --json and --csv give all)")
     every = result.jump_probabilities()
-    every.insert(0, "return", result._values)
+    every.insert(0, "return", result.data.values)
     _deliver(arguments, every, document, "\n".join(lines))
 
 
 def _fit_all(arguments: Namespace) -> None:
-    if arguments.save or arguments.report or arguments.ticker or arguments.threshold != 0.5:
+    if arguments.save or arguments.ticker or arguments.threshold != 0.5:
         raise UsageError(
-            "--save, --report, --ticker and --threshold take one series, so they do not go with "
-            "--all"
+            "--save, --ticker and --threshold take one series, so they do not go with --all"
         )
     panel = read_panel(arguments.file, **given(arguments, READING))
     if not panel:
         raise DataError(f"no series could be read: {next(iter(panel.errors.values()))}")
     first = next(iter(panel.values()))
     tell(f"read {len(panel):,} series, the first from {first.attrs['description']}")
-    with warnings.catch_warnings():
-        # sample_many gives one warning of each class; a shell has no other way to the rest.
-        for category in (DataWarning, ConvergenceWarning, ModelWarning):
-            warnings.simplefilter("ignore", category)
-        fits = sample_many(panel, **given(arguments, MODEL + CHAINS))
+    # sample_many gives one warning of each class; a shell has no other way to the rest.
+    with redirected(lambda _: None):
+        fits = sample_many(panel, **single(model_from(arguments)))
     for name, result in fits.items():
         emit(type(note)(f"{quote(name)}: {note}") for note in result.warnings)
     errors = {name: str(error) for name, error in chain(panel.errors.items(), fits.errors.items())}
@@ -151,21 +172,86 @@ def _fit_all(arguments: Namespace) -> None:
     if not fits:
         raise DataError("no series could be fitted")
     table = fits.summary()
+    try:
+        common = fits.common_jumps()
+    except DataError as error:
+        tell(f"no common jumps are listed: {error}", "warning")
+        common = pd.DataFrame()
+    if arguments.report:
+        fits.errors.update(panel.errors.items())
+        fits.report(arguments.report)
     document = {
         "seed": fits.seed,
         "series": table.to_dict("index"),
+        "common_jumps": records(common, "date"),
         "warnings": {name: _notes(result) for name, result in fits.items() if result.warnings},
         "errors": errors,
     }
-    _deliver(
-        arguments, table, document, f"Posterior means, seed {fits.seed}\n\n{text_table(table)}"
+    text = (
+        "Posterior means, and the next step's volatility and 99% VaR and ES; seed "
+        f"{fits.seed}\n\n{text_table(table)}"
     )
+    if len(common):
+        widest = common.nlargest(_JUMPS_SHOWN, "count").sort_index().drop(columns="series")
+        text += (
+            "\n\nMore series jumped than chance allows on "
+            f"{count_of(len(common), 'date')}\n{text_table(widest)}"
+        )
+    _deliver(arguments, table, document, text)
+
+
+def update(arguments: Namespace) -> None:
+    check_targets(arguments, arguments.save, arguments.csv)
+    if arguments.save == "-":
+        raise UsageError("--save needs a file's path")
+    if (
+        arguments.csv
+        and Path(arguments.csv).expanduser().resolve() == Path(arguments.fit).expanduser().resolve()
+    ):
+        raise UsageError(f"{arguments.csv} is the saved fit; write to another path")
+    before, later = load(arguments.fit, threads=arguments.threads), returns_from(arguments)
+    scores = before.score(later, arguments.level, tail=arguments.tail)
+    result = before.update(later, progress=arguments.progress)
+    coming = tomorrow(result, arguments.level, arguments.tail)
+    saved = arguments.save if len(scores) else None
+    if saved:
+        result.save(saved)
+    lines = [f"{label(when)}  {_verdict(row)}" for when, row in scores.iterrows()] or [
+        f"no new returns after {label(before.data.index[-1])}; nothing was changed"
+    ]
+    lines.append(
+        f"next {summary.step_name(result.dt)}: {100 * arguments.level:g}% VaR "
+        f"{percent(coming['var'])}, ES {percent(coming['es'])}, volatility "
+        f"{percent(coming['volatility'])} a year"
+    )
+    if len(scores):
+        tell(f"saved {saved}" if saved else "the fit was not saved; add --save to keep it")
+    document = {
+        **_about(result),
+        "level": arguments.level,
+        "tail": arguments.tail,
+        "new": records(scores, "date"),
+        "next": coming,
+        "saved": saved,
+    }
+    _deliver(arguments, scores, document, "\n".join(lines))
 
 
 def simulate(arguments: Namespace) -> None:
     check_targets(arguments, arguments.csv)
     params, seed = Params(**given(arguments, NAMES)), seed_or_fresh(arguments.seed)
-    table = distributions.simulate(params, arguments.n, arguments.dt, seed)
+    moving = given(arguments, VOLATILITY_NAMES)
+    if moving and not {"persistence", "vol_of_vol"} <= set(moving):
+        raise UsageError("stochastic volatility needs both --persistence and --vol-of-vol")
+    volatility = VolatilityParams(**moving) if moving else None
+    table = distributions.simulate(
+        params,
+        arguments.n,
+        arguments.dt,
+        seed,
+        volatility=volatility,
+        **given(arguments, ["max_jumps"]),
+    )
     if arguments.seed is None:
         tell(f"seed {seed}")
     if arguments.csv or not arguments.json:
@@ -173,7 +259,7 @@ def simulate(arguments: Namespace) -> None:
     if arguments.json:
         print_json(
             {
-                "params": asdict(params),
+                "params": asdict(params) | (asdict(volatility) if volatility else {}),
                 "dt": arguments.dt,
                 "seed": seed,
                 **{name: table[name].tolist() for name in table.columns},
@@ -183,7 +269,8 @@ def simulate(arguments: Namespace) -> None:
 
 def risk(arguments: Namespace) -> None:
     check_targets(arguments, arguments.csv)
-    result, rows = fit_from(arguments), []
+    worth = None if arguments.value is None else positive("--value", arguments.value)
+    result, rows = posterior_from(arguments), []
     for horizon, level in product(arguments.horizon, arguments.level):
         row = {"level": level, "horizon": horizon}
         estimates = measures(
@@ -195,15 +282,25 @@ def risk(arguments: Namespace) -> None:
                 if arguments.interval is None
                 else {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
             )
+        if worth is not None:
+            shares = (
+                estimates
+                if arguments.units == "simple"
+                else measures(result, level, horizon, arguments.tail, "simple", None)
+            )
+            row |= {"var_money": worth * shares[0].value, "es_money": worth * shares[1].value}
         rows.append(row)
     table = pd.DataFrame(rows)
     units = "in log return" if arguments.units == "log" else "as a share of its value"
     caption = f"Losses of a {'long' if arguments.tail == 'lower' else 'short'} position, {units}"
+    if worth is not None:
+        caption += f", and in money of a position worth {worth:,.10g}"
     document = {
         **_about(result),
         "tail": arguments.tail,
         "units": arguments.units,
         "interval": arguments.interval,
+        "value": worth,
         "risk": rows,
     }
     _deliver(
@@ -221,7 +318,12 @@ def price(arguments: Namespace) -> None:
     if len(rights) > 1:
         raise UsageError("--kind is either call or put; run the command once for each")
     arguments.kind = next((kind for kind in arguments.kinds if kind not in options.KINDS), None)
-    result, right = fit_from(arguments), rights.pop()
+    result, right = posterior_from(arguments), rights.pop()
+    if arguments.spot is None:
+        if (spot := result.data.last_price) is None:
+            raise UsageError(f"{arguments.file} gives no last price; give --spot")
+        arguments.spot = spot
+        tell(f"spot {spot:g}, the last price ({label(result.data.index[-1])})")
     market = given(arguments, ("spot", "rate", "dividend", "interval"))
     strikes, maturities = (
         [*chain(*arguments.strike)],
@@ -232,7 +334,9 @@ def price(arguments: Namespace) -> None:
         f"European {right}s, {100 * arguments.interval:g}% intervals; jump risk is taken as "
         "unpriced"
     )
-    shown = table.drop(columns="unpriced").rename(columns={"implied_volatility": "iv"})
+    shown = table.drop(
+        columns=["unpriced", "price_error", *["iv_error"] * (not table["iv_error"].any())]
+    ).rename(columns={"implied_volatility": "iv"})
     document = {**_about(result), **market, "kind": right, "options": table.to_dict("records")}
     _deliver(
         arguments,
@@ -256,9 +360,15 @@ def backtest(arguments: Namespace) -> None:
             "volatility": saved.volatility.scales if kind == "given" else kind,
             "dt": saved.dt,
             "seed": saved.seed,
+            "max_jumps": saved.max_jumps,
+            "seasonality": "none" if saved.seasonality is None else "auto",
         }
+        if "stochastic" in (arguments.volatility or [kind]):
+            settings |= {"volatility_prior": saved.volatility_prior, "fixed": saved.fixed}
     design = given(arguments, ("window", "refit", "level", "expanding", "tail"))
-    result = run_backtest(returns, **design, **settings | given(arguments, MODEL))
+    result = run_backtest(
+        returns, **design, **settings | model_from(arguments) | given(arguments, ["weights"])
+    )
     scores = result.summary()
     forecasts = records(result.forecasts, "date") if arguments.json else []
     document = {
@@ -282,3 +392,12 @@ def report(arguments: Namespace) -> None:
         print_json({"report": path})
     else:
         print(path)
+
+
+def _verdict(score: "pd.Series[float]") -> str:
+    side = "up jump" if score["p_up"] > score["p_down"] else "down jump"
+    return (
+        f"{percent(score['return'], '+'):>8}  {side if score['p_jump'] > 0.5 else 'no jump':<9} "
+        f"(p = {score['p_jump']:.2f})  {'beyond' if score['hit'] else 'within'} the VaR of "
+        f"{percent(score['var'])}"
+    )

@@ -1,18 +1,23 @@
 """From the command line to returns, or to a fit."""
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from .._signature import is_saved_fit
+from ..api.comparison import pool
+from ..api.sample import sample
+from ..api.saved import load
 from ..errors import emit
-from ..files.reader import read_returns
-from ..files.storage import is_saved_fit, load
-from ..fitting.sample import sample
+from ..inputs.arguments import seed_or_fresh
+from ..inputs.frequency import describe_data
+from ..reader.reader import read_returns
+from ..records.prior import VolatilityPrior
 from ..results.fit import Fit
-from ..results.summary import describe_data
+from ..results.posterior import Posterior
 from .output import tell
 from .parser import CHAINS, MODEL, READING, UsageError
 
@@ -23,6 +28,34 @@ _HARMLESS = ("threads", "progress", "seed")
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """The flags that the user set, so that the defaults stay the library's."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def model_from(arguments: Namespace) -> dict[str, Any]:
+    """The fitting flags as arguments. `volatility` is a list of kinds."""
+    model = given(arguments, MODEL + CHAINS)
+    if "fixed" in model:
+        if any(len(values) != 1 for _, values in model["fixed"]):
+            raise UsageError("--fixed takes one value for each name, such as lam=0")
+        model["fixed"] = {name: value for name, (value,) in model["fixed"]}
+    if "volatility_prior" in model:
+        try:
+            model["volatility_prior"] = VolatilityPrior(**dict(model["volatility_prior"]))
+        except TypeError:
+            names = ", ".join(vars(VolatilityPrior()))
+            raise UsageError(
+                f"--volatility-prior takes NAME=A,B, where NAME is one of {names}"
+            ) from None
+    if "volatility" in model:
+        model["volatility"] = list(dict.fromkeys(model["volatility"]))
+    return model
+
+
+def single(model: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `sample`."""
+    kind, *others = model.get("volatility", ["constant"])
+    if others:
+        raise UsageError("only risk, price and backtest mix several kinds of volatility; give one")
+    return model | {"volatility": kind}
 
 
 def check_targets(arguments: Namespace, *paths: str | None) -> None:
@@ -62,15 +95,39 @@ def saved_fit(arguments: Namespace, refused: Iterable[str]) -> Fit | None:
             f"{arguments.file} is a saved fit, which {', '.join(flags)} cannot change; start from "
             "the price file"
         )
-    fit = load(arguments.file)
-    tell(f"read a saved fit: {describe_data(fit._index, fit.dt)}")
+    fit = load(arguments.file, threads=arguments.threads)
+    tell(f"read a saved fit: {describe_data(fit.data.index, fit.dt)}")
     return fit
 
 
 def fit_from(arguments: Namespace) -> Fit:
     if (fit := saved_fit(arguments, READING + MODEL + CHAINS)) is None:
-        return sample(returns_from(arguments), **given(arguments, MODEL + CHAINS))
+        return sample(returns_from(arguments), **single(model_from(arguments)))
     if arguments.seed not in (None, fit.seed):
         tell(f"--seed is ignored: the saved fit has seed {fit.seed}", "warning")
     emit(fit.warnings)
     return fit
+
+
+def posterior_from(arguments: Namespace) -> Posterior:
+    """A fit, or the mixture of one for each kind of volatility."""
+    model = model_from(arguments)
+    if len(kinds := model.pop("volatility", [])) < 2 or is_saved_fit(arguments.file):
+        if arguments.weights is not None:
+            raise UsageError(
+                "--weights needs several kinds of --volatility, such as stochastic,garch"
+            )
+        return fit_from(arguments)
+    returns, model["seed"] = returns_from(arguments), seed_or_fresh(arguments.seed)
+    shared = {
+        name: value for name, value in model.items() if name not in ("fixed", "volatility_prior")
+    }
+    fits: dict[Hashable, Fit] = {
+        kind: sample(
+            returns,
+            volatility=kind,
+            **(model if kind == "stochastic" or "stochastic" not in kinds else shared),
+        )
+        for kind in kinds
+    }
+    return pool(fits, weights=arguments.weights or "equal")

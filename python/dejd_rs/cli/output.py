@@ -1,22 +1,23 @@
 """What the command prints: results on stdout, everything else on stderr."""
 
-import io
 import json
 import math
 import os
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._atomic import replacing
 from .._text import label, printable
-from ..files.atomic import replacing
 
 _COLOURS = {"error": "31", "warning": "33"}
-_ARGUMENTS = "volatility|prior|method|l_update|units|window"
+_ROWS_AT_ONCE = 100_000
+_ARGUMENTS = "volatility|prior|method|l_update|units|window|level|rate|dividend|seasonality|weights"
 
 
 def tell(message: str, kind: str | None = None) -> None:
@@ -24,7 +25,9 @@ def tell(message: str, kind: str | None = None) -> None:
     message = re.sub(r"\w+=(?:'0')?(?: or end=)? \((--[^)]*)\)", r"\1", message)
     message = re.sub(r"read_panel \((dejd[^)]*)\)", r"\1", message)
     message = re.sub(
-        rf"\b({_ARGUMENTS})='?([\w,]*\w)'?", lambda m: f"--{m[1].replace('_', '-')} {m[2]}", message
+        rf"\b({_ARGUMENTS})='?([\w,.]*\w)'?",
+        lambda m: f"--{m[1].replace('_', '-')} {m[2]}",
+        message,
     )
     prefix = f"{kind}: " if kind else ""
     if (
@@ -68,17 +71,22 @@ def write_csv(frame: pd.DataFrame, path: str, *, index: bool = True) -> None:
     safe = frame.rename(columns=_inert)
     if index:
         names = safe.index
-        safe = safe.set_axis(names if names.dtype.kind in "iuM" else names.map(_inert)).rename_axis(
+        # Dates are formatted together, so that every piece has the same form.
+        kept = names.astype(str) if names.dtype.kind == "M" else names
+        safe = safe.set_axis(kept if names.dtype.kind in "iuM" else names.map(_inert)).rename_axis(
             _inert(names.name or "index")
         )
     options: dict[str, Any] = {"index": index, "lineterminator": "\n"}
     if path == "-":
-        safe.to_csv(sys.stdout, **options)
-        return
-    with replacing(path) as stream:
-        text = io.TextIOWrapper(stream, encoding="utf-8", errors="replace", newline="")
-        safe.to_csv(text, **options)
-        text.detach()
+        sys.stdout.flush()
+        if not hasattr(sys.stdout, "buffer"):
+            safe.to_csv(sys.stdout, **options)
+            return
+    # The bytes go past stdout's own encoding, which on Windows is a code page.
+    with nullcontext(sys.stdout.buffer) if path == "-" else replacing(path) as stream:
+        for first in range(0, max(len(safe), 1), _ROWS_AT_ONCE):
+            text = safe.iloc[first : first + _ROWS_AT_ONCE].to_csv(header=not first, **options)
+            stream.write(text.encode(errors="replace"))
 
 
 def _inert(name: object) -> str:

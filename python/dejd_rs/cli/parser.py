@@ -2,14 +2,19 @@
 
 import argparse
 import re
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .. import _lib
-from ..files.dates import DATE_ORDERS
-from ..files.kinds import KINDS
-from ..finance import options, risk
-from ..fitting.settings import L_UPDATES, METHODS
-from ..prior import PAPER_NAMES
+from ..analysis import options, risk
+from ..fitting.request import SEASONALITIES
+from ..models import KINDS as VOLATILITIES
+from ..reader.dates import DATE_ORDERS
+from ..reader.kinds import KINDS
+from ..reader.options import ORDERS
+from ..records.params import VOLATILITY_NAMES
+from ..records.prior import PAPER_NAMES
+from ..records.settings import L_UPDATES, METHODS
 
 READING = (
     "column",
@@ -22,8 +27,23 @@ READING = (
     "missing",
     "encoding",
     "sheet",
+    "ticker_column",
+    "resample",
+    "order",
 )
-MODEL = ("prior", "volatility", "iters", "seed", "dt", "threads", "progress")
+MODEL = (
+    "prior",
+    "volatility",
+    "iters",
+    "seed",
+    "dt",
+    "volatility_prior",
+    "fixed",
+    "seasonality",
+    "max_jumps",
+    "threads",
+    "progress",
+)
 CHAINS = ("burn", "thin", "chains", "method", "l_update")
 
 
@@ -65,6 +85,38 @@ def integer(text: str) -> int:
     return int(float(text))
 
 
+def volatilities(text: str) -> list[str]:
+    if unknown := [kind for kind in text.split(",") if kind not in VOLATILITIES]:
+        raise argparse.ArgumentTypeError(
+            f"invalid choice: {unknown[0]!r} (choose from {', '.join(VOLATILITIES)})"
+        )
+    return text.split(",")
+
+
+def assignments(text: str) -> list[tuple[str, list[float]]]:
+    """Such as "lam=0,leverage=-0.5" or "kick=0,0.3"."""
+    pairs = [part.split("=") for part in re.split(r",(?=\w+=)", text)]
+    try:
+        return [(name.replace("-", "_"), numbers(values)) for name, values in pairs]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE") from None
+
+
+def weights(text: str) -> str | list[float]:
+    return text if text in ("evidence", "equal") else numbers(text)
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """`--volatility a b` means `--volatility a,b`. A flag of several values would swallow FILE."""
+    joined: list[str] = []
+    for word in words:
+        if word in VOLATILITIES and joined[-2:-1] == ["--volatility"]:
+            joined[-1] += f",{word}"
+        else:
+            joined.append(word)
+    return build_parser().parse_args(joined)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="dejd",
@@ -87,7 +139,7 @@ def build_parser() -> argparse.ArgumentParser:
         "fit",
         "estimate the model and list the jumps",
         "prices.csv",
-        "prices.csv --volatility garch --save fit.dejd --report report.html",
+        "prices.csv --volatility stochastic --save fit.dejd --report report.html",
         "panel.csv --all --csv table.csv",
     )
     fit.add_argument(
@@ -102,10 +154,19 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--save", metavar="PATH", help="save the fit, for the other commands and dejd_rs.load"
     )
-    fit.add_argument("--report", metavar="PATH", help="write an HTML report")
+    fit.add_argument(
+        "--report", metavar="PATH", help="write an HTML report (with --all, an overview)"
+    )
     _add_outputs(fit, "every return's jump probabilities (with --all, the table)")
     _add_input(fit)
 
+    _add_update(
+        add(
+            "update",
+            "score a file's new returns against a saved fit, and add them to it",
+            "fit.dejd prices.csv --save fit.dejd",
+        )
+    )
     _add_simulate(
         add(
             "simulate",
@@ -117,7 +178,7 @@ def build_parser() -> argparse.ArgumentParser:
     risks = add(
         "risk",
         "value at risk and expected shortfall",
-        "prices.csv --volatility garch",
+        "prices.csv --volatility stochastic --value 1e6",
         "fit.dejd --level 0.95 0.99 --horizon 1 10 --interval 0.95",
     )
     risks.add_argument(
@@ -143,17 +204,20 @@ def build_parser() -> argparse.ArgumentParser:
         const=0.95,
         help="add credible intervals of this mass (0.95 if left out)",
     )
+    risks.add_argument(
+        "--value", type=number, help="the position's value, to give the losses in money too"
+    )
     _add_tail(risks)
     _add_outputs(risks, "the table")
-    _add_input(risks)
+    _add_input(risks, mixes=True)
 
     price = add(
         "price",
-        "European option prices under Kou's model",
+        "European option prices",
         "prices.csv --spot 100 --strike 90 100 110 --maturity 0.25 --rate 0.03",
         "fit.dejd --spot 100 --strike 95 --maturity 1/12 1 --kind put",
     )
-    price.add_argument("--spot", type=number, required=True, help="today's price")
+    price.add_argument("--spot", type=number, help="today's price (default: the file's last)")
     price.add_argument("--strike", type=numbers, nargs="+", required=True, help="one or more")
     price.add_argument(
         "--maturity", type=numbers, nargs="+", required=True, help="years, one or more"
@@ -180,12 +244,12 @@ def build_parser() -> argparse.ArgumentParser:
         help=f"call (default) or put; give it again for what the file holds: {', '.join(KINDS)}",
     )
     _add_outputs(price, "the table")
-    _add_input(price, kind=False)
+    _add_input(price, kind=False, mixes=True)
 
     test = add(
         "backtest",
         "score out-of-sample forecasts of value at risk",
-        "prices.csv --volatility garch --window 1000 --refit 20",
+        "prices.csv --volatility stochastic,garch --window 1000 --refit 20",
     )
     test.add_argument(
         "--window", type=integer, default=1000, help="returns behind each fit (default 1000)"
@@ -199,7 +263,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_tail(test)
     _add_outputs(test, "the forecasts")
-    _add_input(test, chains=False)
+    _add_input(test, chains=False, mixes=True)
 
     report = add(
         "report",
@@ -218,6 +282,21 @@ def build_parser() -> argparse.ArgumentParser:
     _add_input(report)
     report.add_argument("target", nargs="?", metavar="PATH", help="the same as --output")
     return parser
+
+
+def _add_update(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help="a saved fit")
+    parser.add_argument(
+        "file", metavar="FILE", help="a price file that reaches past it, or - for standard input"
+    )
+    parser.add_argument("--save", metavar="PATH", help="save the updated fit; it may be FIT itself")
+    parser.add_argument(
+        "--level", type=number, default=0.99, help="level of the value at risk (default 0.99)"
+    )
+    _add_tail(parser)
+    _add_outputs(parser, "the new returns' scores")
+    _add_reading(parser)
+    _add_running(parser.add_argument)
 
 
 def _add_tail(parser: argparse.ArgumentParser) -> None:
@@ -255,15 +334,22 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             flag, type=number, default=default, help=f"{about} (default {default:g})"
         )
+    for name in VOLATILITY_NAMES:
+        needed = (
+            "with the other of --persistence and --vol-of-vol"
+            if name in VOLATILITY_NAMES[:2]
+            else "default 0"
+        )
+        parser.add_argument(
+            f"--{name.replace('_', '-')}", type=number, help=f"for stochastic volatility ({needed})"
+        )
+    parser.add_argument("--max-jumps", type=integer, help="the most jumps in a step (default 1)")
     parser.add_argument("--dt", type=number, default=1 / 252, help="years per step (default 1/252)")
     parser.add_argument("--seed", type=integer, help="makes the draws repeatable")
     _add_outputs(parser, "the returns")
 
 
-def _add_input(parser: argparse.ArgumentParser, *, kind: bool = True, chains: bool = True) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="a price file, a saved fit, or - for standard input"
-    )
+def _add_reading(parser: argparse.ArgumentParser, *, kind: bool = True) -> None:
     add = parser.add_argument_group(
         "reading (needed only where the file is ambiguous)"
     ).add_argument
@@ -282,12 +368,56 @@ def _add_input(parser: argparse.ArgumentParser, *, kind: bool = True, chains: bo
         help="another spelling of a missing value; may be repeated",
     )
     add("--encoding", help="the text's encoding")
-    add("--sheet", help="which sheet of a workbook")
+    add("--sheet", help="which sheet of a workbook, or which key of a JSON document")
+    add("--ticker-column", metavar="COLUMN", help="the column of tickers in a long table")
+    add("--resample", metavar="RULE", help="take the last price of each 5min, 1h, 1D, W or M")
+    add("--order", choices=ORDERS, help="the order of the rows in a file without dates")
 
+
+def _add_input(
+    parser: argparse.ArgumentParser, *, kind: bool = True, chains: bool = True, mixes: bool = False
+) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="a price file, a saved fit, or - for standard input"
+    )
+    _add_reading(parser, kind=kind)
     add = parser.add_argument_group("fitting").add_argument
     add("--prior", choices=("auto", *PAPER_NAMES), help="auto (default), or one of the paper's")
-    add("--volatility", choices=("constant", "garch"), help="default constant")
-    add("--iters", type=integer, help=f"draws kept per chain (default {10000 if chains else 2000})")
+    add(
+        "--volatility",
+        type=volatilities,
+        action="extend",
+        metavar="KIND",
+        help=f"{', '.join(VOLATILITIES)} (default constant; stochastic suits real markets)"
+        + "; several, with commas, are mixed" * mixes,
+    )
+    if mixes:
+        add(
+            "--weights",
+            type=weights,
+            help=f"of a mixture: equal (default), {'evidence, ' * chains}or numbers such as 2,1",
+        )
+    add(
+        "--volatility-prior",
+        type=assignments,
+        action="extend",
+        metavar="NAME=A,B",
+        help="for stochastic volatility: a law of its prior, such as kick=0,0.3; may be repeated",
+    )
+    add(
+        "--fixed",
+        type=assignments,
+        action="extend",
+        metavar="NAME=VALUE",
+        help="for stochastic volatility: hold a parameter, such as lam=0; may be repeated",
+    )
+    add(
+        "--seasonality",
+        choices=SEASONALITIES,
+        help="scale intraday returns by time of day (default auto)",
+    )
+    add("--max-jumps", type=integer, help="the most jumps in a step (default 1)")
+    add("--iters", type=integer, help="draws kept per chain (default: suits the model)")
     if chains:
         add("--burn", type=integer, help="steps discarded first (default: suits the method)")
         add("--thin", type=integer, help="steps per kept draw (default 1)")
@@ -300,6 +430,10 @@ def _add_input(parser: argparse.ArgumentParser, *, kind: bool = True, chains: bo
         )
     add("--seed", type=integer, help="makes the result repeatable")
     add("--dt", type=number, help="years per observation, such as 1/252 (default: from the dates)")
+    _add_running(add)
+
+
+def _add_running(add: Callable[..., object]) -> None:
     add("--threads", type=integer, help="default: one per core")
     add(
         "--progress",

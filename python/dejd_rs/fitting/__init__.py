@@ -1,1 +1,1 @@
-"""Running the samplers on one series or many."""
+"""From checked returns to the record of a fit."""

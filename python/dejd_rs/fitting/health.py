@@ -5,36 +5,42 @@ import math
 import numpy as np
 
 from .. import _lib
+from .._types import Floats
 from ..errors import ConvergenceWarning, ModelWarning
-from ..params import NAMES
-from ..results.fit import Fit
-from ..results.summary import COLUMNS
+from ..inputs.series import robust_sd
+from ..models import MODELS
+from ..records.posterior import FitRecord
 
 _MAX_R_HAT = 1.01
 _MIN_ESS_PER_CHAIN = 100
 #: Below these acceptance rates a chain counts as stuck. Proposition 2.1 needs a high one: its
 #: proposal misses the upper tail of L, where all chains then agree on too low an intensity.
-MIN_ACCEPTANCE = {"collapsed": 0.02, "mh": 0.35}
+_MIN_ACCEPTANCE = {"collapsed": 0.02, "mh": 0.35}
 _MAX_JUMP_SHARE = 0.1
 _CLEAR_CLUSTERING = 4.0
-_TRY_GARCH = "if volatility changes over time, use volatility='garch'"
+#: From these odds on, one Poisson step in twenty would hold two jumps or more.
+_CROWDED_ODDS = 0.355
+_TRY_STOCHASTIC = (
+    "if volatility changes over time, use volatility='stochastic' (volatility='garch' is quicker "
+    "and rougher)"
+)
 
 
-def convergence(fit: Fit) -> list[Warning]:
+def stuck(fit: FitRecord) -> list[Warning]:
     settings, notes = fit.settings, list[Warning]()
     lowest = min(fit.stats.acceptance)
-    if settings.l_update == "mh" and lowest < MIN_ACCEPTANCE["mh"]:
+    if settings.l_update == "mh" and lowest < _MIN_ACCEPTANCE["mh"]:
         notes.append(
             ConvergenceWarning(
                 f"a chain is stuck: l_update='mh' accepted only {lowest:.1%} of its proposals, so "
                 "lam is unreliable whatever R-hat says; use l_update='auto'"
             )
         )
-    if settings.method == "collapsed" and lowest < MIN_ACCEPTANCE["collapsed"]:
+    if settings.method == "collapsed" and lowest < _MIN_ACCEPTANCE["collapsed"]:
         notes.append(
             ConvergenceWarning(
                 f"a chain is stuck: it accepted only {lowest:.1%} of its proposals; "
-                "check the result with method='gibbs', or use a tighter prior"
+                "use a tighter prior" + ", or check it with method='gibbs'" * (fit.model == "dejd")
             )
         )
     if fit.stats.fallback_share > 0.01:
@@ -44,17 +50,26 @@ def convergence(fit: Fit) -> list[Warning]:
                 "the exact update stood in; the posterior is right, but l_update='auto' is quicker"
             )
         )
-
-    r_hat = fit._summaries[:, COLUMNS.index("r_hat")]
-    ess = fit._summaries[:, [COLUMNS.index("ess_bulk"), COLUMNS.index("ess_tail")]].min(axis=1)
-    needed = _MIN_ESS_PER_CHAIN * min(settings.chains, 4)
-    faults = []
-    if r_hat.max() > _MAX_R_HAT:
-        faults.append(
-            f"R-hat is {r_hat.max():.3f} for {NAMES[r_hat.argmax()]} (want below {_MAX_R_HAT})"
+    if fit.stats.likelihood_error > fit.state.get("likelihood_bound", math.inf):
+        notes.append(
+            ConvergenceWarning(
+                f"the log likelihood is off by up to {fit.stats.likelihood_error:.2g} at the most "
+                "extreme draws, even on the finest grid; look for a stray price or a break in the "
+                "series"
+            )
         )
-    if ess.min() < needed:
-        faults.append(f"ESS is {ess.min():.0f} for {NAMES[ess.argmin()]} (want at least {needed})")
+    return notes
+
+
+def convergence(fit: FitRecord) -> list[Warning]:
+    settings, notes, faults = fit.settings, list[Warning](), []
+    r_hat, bulk, tail = (fit.draws.statistic(name) for name in ("r_hat", "ess_bulk", "ess_tail"))
+    ess = {name: min(bulk[name], tail[name]) for name in bulk if name not in fit.fixed}
+    needed = _MIN_ESS_PER_CHAIN * min(settings.chains, 4)
+    if ess and r_hat[worst := max(ess, key=r_hat.__getitem__)] > _MAX_R_HAT:
+        faults.append(f"R-hat is {r_hat[worst]:.3f} for {worst} (want below {_MAX_R_HAT})")
+    if ess and ess[worst := min(ess, key=ess.__getitem__)] < needed:
+        faults.append(f"ESS is {ess[worst]:.0f} for {worst} (want at least {needed})")
     if faults:
         other = ", or use method='collapsed'" if settings.method == "gibbs" else ""
         notes.append(
@@ -65,33 +80,13 @@ def convergence(fit: Fit) -> list[Warning]:
     return notes
 
 
-def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
-    """`robust_sd` is that of the returns as they were fitted."""
-    notes: list[Warning] = []
-    step_sd = fit._summaries[NAMES.index("sigma"), 0] * math.sqrt(fit.dt)
-    if step_sd < 0.25 * robust_sd:
-        notes.append(
-            ModelWarning(
-                f"sigma has collapsed to {step_sd / robust_sd:.1%} of the returns' own spread, and "
-                "jumps stand in for ordinary moves; zero or tied returns do this: drop them, or "
-                "use a lower frequency"
-            )
-        )
-    elif step_sd > 1.5 * robust_sd and step_sd > 1.5 * (
-        sd := fit.volatility.standardise(fit._values).std()
-    ):
-        notes.append(
-            ModelWarning(
-                f"the prior holds sigma at {step_sd / sd:.1f} times the returns' own volatility, "
-                "which hides jumps; use prior='auto', or check the prior's units"
-            )
-        )
-
+def suitability(fit: FitRecord, standardised: Floats) -> list[Warning]:
+    """`standardised` are the returns as the sampler saw them."""
+    notes = _misplaced_sigma(fit, standardised) if MODELS[fit.model].has_known_scales else []
     constant = fit.volatility.kind == "constant"
-    flagged = np.flatnonzero(fit._jumps[0] + fit._jumps[1] > 0.5)
-    count = len(fit._values)
-    if len(flagged) > max(_MAX_JUMP_SHARE * count, 5):
-        remedy = _TRY_GARCH if constant else "use a prior under which they are"
+    flagged, count = np.flatnonzero(fit.jump_table.flagged()), len(fit.data)
+    if fit.max_jumps == 1 and len(flagged) > max(_MAX_JUMP_SHARE * count, 5):
+        remedy = _TRY_STOCHASTIC if constant else "use a prior under which they are"
         notes.append(
             ModelWarning(
                 f"jumps are not rare: {len(flagged):,} of {count:,} returns are flagged; {remedy}"
@@ -105,7 +100,37 @@ def suitability(fit: Fit, robust_sd: float) -> list[Warning]:
             notes.append(
                 ModelWarning(
                     f"the jumps cluster in time: their typical gap is {gap:.1f} steps, against "
-                    f"{expected:.1f} at random; {_TRY_GARCH}"
+                    f"{expected:.1f} at random; {_TRY_STOCHASTIC}"
+                )
+            )
+    # The mean and the median must agree, since a vague prior gives the odds a long tail.
+    if fit.model == "dejd" and fit.max_jumps == 1 and fit.params.lam * fit.dt > _CROWDED_ODDS:
+        odds = float(np.median(fit.draws["lam"])) * fit.dt
+        if odds > _CROWDED_ODDS:
+            notes.append(
+                ModelWarning(
+                    f"lam * dt is {odds:.2g}, at which {1 - (1 + odds) * math.exp(-odds):.0%} of "
+                    "steps would hold two jumps or more, but the model allows one; raise "
+                    "max_jumps= (--max-jumps)"
                 )
             )
     return notes
+
+
+def _misplaced_sigma(fit: FitRecord, standardised: Floats) -> list[Warning]:
+    step_sd, spread = fit.params.sigma * math.sqrt(fit.dt), robust_sd(standardised)
+    if step_sd < 0.25 * spread:
+        return [
+            ModelWarning(
+                f"sigma has collapsed to {step_sd / spread:.1%} of the returns' own spread, and "
+                "jumps stand in for ordinary moves; tied returns do this: use a lower frequency"
+            )
+        ]
+    if step_sd > 1.5 * spread and step_sd > 1.5 * (sd := standardised.std()):
+        return [
+            ModelWarning(
+                f"the prior holds sigma at {step_sd / sd:.1f} times the returns' own volatility, "
+                "which hides jumps; use prior='auto', or check the prior's units"
+            )
+        ]
+    return []

@@ -1,4 +1,4 @@
-"""One series made ready for the samplers, and its result made into a `Fit`."""
+"""Series made ready for the samplers, and their results made into records."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,84 +6,165 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _lib
+from .._progress import progress_bar
 from .._types import Floats
-from ..errors import DataError
-from ..inputs.series import Returns, clean
-from ..prior import Prior, hyperparameters, resolve
-from ..results.fit import Fit, SamplerStats
+from ..errors import emit
+from ..inputs.given import leak
+from ..inputs.seasonality import Seasonality
+from ..inputs.series import Returns, robust_sd
+from ..models import MODELS
+from ..records.draws import Draws
+from ..records.frozen import FrozenMap
+from ..records.job import Job, Request
+from ..records.posterior import FitRecord, JumpTable, Observations, SamplerStats
+from ..records.prior import Prior, checked_scale
+from ..records.volatility import Volatility
 from . import health
-from .settings import Settings
-from .volatility import Volatility, model_volatility
+from .volatility import garch_scales, given_scales
 
 
 @dataclass(frozen=True)
-class Job:
+class Task:
+    """One series to fit."""
+
     returns: Returns
-    volatility: Volatility
-    standardised: Floats
-    robust_sd: float
-    prior: Prior
-    settings: Settings
-    notes: tuple[Warning, ...]
+    seed: int
+    #: The user's volatility for each return, and for the step after the last.
+    given: tuple[Floats, float] | None = None
+    #: Scales by time of day to keep, where they are not to be estimated.
+    seasonality: Seasonality | None = None
 
 
-def robust_sd(values: Floats) -> float:
-    if (bulk := _lib.robust_bulk(values)) is None:
-        raise DataError("the returns are constant, so there is nothing to fit")
-    return bulk[1]
+def prepare(tasks: Sequence[Task], request: Request) -> list[Job | Exception]:
+    """A series that fails leaves the others alone."""
+    notes = [list(task.returns.notes) for task in tasks]
+    observed = [_observe(task, request, found) for task, found in zip(tasks, notes, strict=True)]
+    scaled: Sequence[tuple[Volatility, list[Warning]] | Exception] = [(Volatility(), [])] * len(
+        tasks
+    )
+    if request.kind == "garch":
+        scaled = garch_scales([data.modelled for data in observed], request.threads)
+    jobs: list[Job | Exception] = []
+    for task, data, found, scales in zip(tasks, observed, notes, scaled, strict=True):
+        try:
+            jobs.append(
+                scales
+                if isinstance(scales, Exception)
+                else _job(task, request, data, scales[0], found + scales[1])
+            )
+        except ValueError as error:
+            # The traceback would keep the series' working copies alive.
+            jobs.append(error.with_traceback(None))
+    return jobs
 
 
-def prepare(
-    x: object, prior: Prior | str, settings: Settings, dt: float | None, volatility: object
+def _observe(task: Task, request: Request, notes: list[Warning]) -> Observations:
+    returns, seasonality = task.returns, task.seasonality
+    if seasonality is None and request.seasonal:
+        shocks = returns.spread if task.given is None else returns.spread / task.given[0]
+        seasonality = Seasonality.estimate(shocks, returns.index, notes)
+    modelled = (
+        returns.spread
+        if seasonality is None
+        else returns.spread / seasonality.factors(returns.index)
+    )
+    return Observations(
+        returns.values, modelled, returns.index.copy(deep=True), seasonality, returns.last_price
+    )
+
+
+def _job(
+    task: Task, request: Request, data: Observations, volatility: Volatility, notes: list[Warning]
 ) -> Job:
-    """`dt`, or else the dates of `x`, replaces `settings.dt`."""
-    returns = clean(x, dt)
-    notes = list(returns.notes)
-    model = model_volatility(returns, volatility, notes)
-    values = model.standardise(returns.values)
-    scale = returns.scale if model.scales is None else robust_sd(values)
+    state, dt, prior = {}, task.returns.dt, request.prior
+    if task.given is not None:
+        volatility, state["volatility_unit"] = given_scales(*task.given)
+        notes += leak(data.modelled, task.given[0])
+    values = volatility.standardise(data.modelled)
+    if prior == "auto":
+        prior = MODELS[request.model].auto_prior(checked_scale(robust_sd(values)), dt).named("auto")
+    elif isinstance(prior, str):
+        prior = Prior.paper(prior, dt)
+    settings = replace(request.settings, dt=dt, seed=task.seed)
     return Job(
-        returns,
-        model,
+        request,
+        task.returns.name,
+        data,
+        volatility,
         values,
-        scale,
-        resolve(prior, scale, returns.dt),
-        replace(settings, dt=returns.dt),
+        prior,
+        settings,
         tuple(notes),
+        FrozenMap(state),
     )
 
 
 def run(
-    jobs: Sequence[Job], threads: int | None, progress: Callable[[float], None] | None
-) -> list[Fit | Exception]:
-    """Fits the jobs in parallel. Warnings are kept on each fit, not issued."""
-    rows = [(job.standardised, hyperparameters(job.prior), job.settings) for job in jobs]
+    jobs: Sequence[Job],
+    threads: int | None,
+    progress: Callable[[float], None] | None,
+    *,
+    whole: bool = True,
+) -> list[FitRecord | Exception]:
+    """Fits the jobs in parallel. Warnings are kept on each fit, not issued.
+
+    Unless it is `whole`, a record serves only to forecast.
+    """
+    rows = [(job.standardised, MODELS[job.request.model].describe_job(job)) for job in jobs]
     return [
-        outcome if isinstance(outcome, Exception) else _assemble(job, outcome)
-        for job, outcome in zip(jobs, _lib.sample_many(rows, threads, progress), strict=True)
+        outcome if isinstance(outcome, Exception) else _assemble(job, outcome, whole)
+        for job, outcome in zip(jobs, _lib.fit_many(rows, whole, threads, progress), strict=True)
     ]
 
 
-def _assemble(job: Job, outcome: "_lib._Run") -> Fit:
-    draws, summaries, (down, up, size), stats = outcome
-    if job.volatility.scales is not None:
-        size *= job.volatility.scales
-    fit = Fit(
-        _values=job.returns.values,
-        _index=job.returns.index,
-        _draws=draws.reshape(6, job.settings.chains, job.settings.iters),
-        _summaries=np.array(summaries),
-        _jumps=(down, up, size),
-        name=job.returns.name,
-        dt=job.settings.dt,
-        seed=job.settings.seed,
-        volatility=job.volatility,
-        warnings=(),
+def _assemble(job: Job, outcome: "_lib._Run", whole: bool) -> FitRecord:
+    names, table, summaries, (down, up, size), stats, series, numbers = outcome
+    request, settings, latent = job.request, job.settings, dict(series)
+    model, count = MODELS[request.model], latent.pop("count", None)
+    table = table.reshape(len(names), settings.chains, settings.iters)
+    draws = Draws(
+        tuple(names), table, np.array(summaries), model.derived(settings.dt, request.max_jumps)
+    )
+    if whole:
+        size *= job.data.factors * (1.0 if job.volatility.scales is None else job.volatility.scales)
+    fit = FitRecord(
+        name=job.name,
+        dt=settings.dt,
+        seed=settings.seed,
+        volatility=model.volatility(job, draws, latent),
+        warnings=job.notes,
+        data=job.data,
+        draws=draws,
+        jump_table=JumpTable(down, up, size, count),
+        threads=request.threads,
+        model=model.name,
         prior=job.prior,
-        settings=job.settings,
+        settings=settings,
         stats=SamplerStats(tuple(stats[0]), *stats[1:]),
+        max_jumps=request.max_jumps,
+        volatility_prior=request.volatility_prior,
+        fixed=request.fixed,
+        latent=FrozenMap(latent),
+        state=FrozenMap({**job.state, **dict(numbers)}),
     )
-    return replace(
-        fit,
-        warnings=(*job.notes, *health.convergence(fit), *health.suitability(fit, job.robust_sd)),
+    found = health.stuck(fit) + (
+        health.convergence(fit) + health.suitability(fit, job.standardised) if whole else []
     )
+    return replace(fit, warnings=(*job.notes, *found))
+
+
+def fit_one(
+    task: Task, request: Request, progress: bool | None, earlier: FitRecord | None = None
+) -> FitRecord:
+    """Issues the warnings that `earlier` did not give."""
+    known = {str(note) for note in earlier.warnings} if earlier else set()
+    (job,) = prepare([task], request)
+    if isinstance(job, Exception):
+        raise job
+    emit(note for note in job.notes if str(note) not in known)
+    with progress_bar("sampling", progress) as update:
+        (fit,) = run([replace(job, earlier=earlier)], request.threads, update)
+    if isinstance(fit, Exception):
+        raise fit
+    emit(fit.warnings[len(job.notes) :])
+    return fit

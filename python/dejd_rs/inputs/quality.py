@@ -8,6 +8,7 @@ import pandas as pd
 from .._text import place
 from .._types import Floats
 from ..errors import DataWarning
+from .ticks import MANY_ZEROS
 
 #: No traded asset sustains a yearly volatility of 300%; returns in percent nearly always do.
 PERCENT_VOLATILITY = 3.0
@@ -15,20 +16,31 @@ PERCENT_VOLATILITY = 3.0
 _SPLIT_RATIOS = np.log([2, 3, 4, 5, 6, 7])
 #: A one-step move by this factor or more is suspect whether or not the factor is round.
 _ANY_RATIO = math.log(7.0)
-_MANY_ZEROS = 0.095
+#: A crawling peg or a money fund earns less than this in a year.
+_STEADY_RETURN = 1.0
 
 
-def looks_like_prices(values: Floats) -> bool:
-    """Nearly all positive, and moving little from step to step beside their level."""
+def looks_like_prices(values: Floats, dt: float) -> bool:
+    """Nearly all positive and moving little, but too large or too wandering for a steady return."""
     recent = values[-4096:]
     if len(recent) < 2 or np.count_nonzero(recent > 0) < 0.95 * len(recent):
         return False
-    return bool(np.median(np.abs(np.diff(recent))) < 0.25 * np.median(recent))
+    level, steps = float(np.median(recent)), np.abs(np.diff(recent))
+    # A fund's rate is reset now and then, but a price moves at every step.
+    wanders = np.mean(steps > 0) > 0.9 and np.median(steps) < 0.2 * np.median(
+        np.abs(recent - level)
+    )
+    return bool(np.median(steps) < 0.25 * level and (level / dt > _STEADY_RETURN or wanders))
 
 
-def doubts(values: Floats, index: pd.Index, scale: float, dt: float) -> list[Warning]:
+def doubts(
+    values: Floats, index: pd.Index, scale: float, dt: float, *, adjusted: bool
+) -> list[Warning]:
+    """`adjusted` says that the prices behind the returns are known to be adjusted for splits."""
     notes: list[Warning] = []
-    if (volatility := scale / math.sqrt(dt)) > PERCENT_VOLATILITY:
+    if (cause := _dependence(values)) is not None:
+        notes.append(DataWarning(cause))
+    elif (volatility := scale / math.sqrt(dt)) > PERCENT_VOLATILITY:
         notes.append(
             DataWarning(
                 f"the returns look like percent: their typical size of {scale:.3g} means a "
@@ -36,20 +48,48 @@ def doubts(values: Floats, index: pd.Index, scale: float, dt: float) -> list[War
             )
         )
     else:
-        notes += price_faults(values, index, scale)
-    if (zeros := 1 - np.count_nonzero(values) / len(values)) >= _MANY_ZEROS:
+        notes += price_faults(values, index, scale, adjusted=adjusted)
+    if (zeros := 1 - np.count_nonzero(values) / len(values)) >= MANY_ZEROS:
         notes.append(
             DataWarning(
                 f"{zeros:.0%} of the returns are exactly zero, the first "
-                f"{place(index, int(np.argmax(values == 0)))}, "
-                "as for an illiquid asset; they pull sigma down and make ordinary moves look like "
-                "jumps: drop them with x[x != 0], or use a lower frequency"
+                f"{place(index, int(np.argmax(values == 0)))}, as on a coarse price grid; the fit "
+                "takes each as a move too small to show, which blurs small jumps: a lower "
+                "frequency has "
+                "fewer"
             )
         )
     return notes
 
 
-def price_faults(values: Floats, index: pd.Index, scale: float) -> list[Warning]:
+def _dependence(values: Floats) -> str | None:
+    """The likely cause, if each return clearly foretells the next."""
+    recent = values[-20_000:]
+    centred = np.clip(recent, *np.quantile(recent, [0.02, 0.98]))
+    centred = centred - centred.mean()
+    products = centred[1:] * centred[:-1]
+    if not (squares := float(np.sum(centred * centred))):
+        return None
+    correlation = float(products.sum()) / squares
+    # This standard error holds when volatility clusters.
+    if abs(correlation) < max(0.25, 4.5 * math.sqrt(np.sum(products * products)) / squares):
+        return None
+    found = f"the returns are not independent: their autocorrelation is {correlation:+.2f}"
+    if correlation < 0:
+        return (
+            f"{found}, as for a peg that pulls back, bid-ask bounce or stray prices; risk beyond "
+            "one step and option prices will be too large: use a lower frequency"
+        )
+    if correlation > 0.98:
+        cause = "cumulative returns, prices or log prices: take their differences"
+    elif correlation > 0.45:
+        cause = "overlapping returns over several steps, or cumulative ones: use one step's returns"
+    else:
+        cause = "averaged or stale prices: use closing prices, or a lower frequency"
+    return f"{found}, so the fit and its risk will be wrong; they may be {cause}"
+
+
+def price_faults(values: Floats, index: pd.Index, scale: float, *, adjusted: bool) -> list[Warning]:
     """Likely stray prices and unadjusted splits, in one warning of each kind."""
     floor = max(0.17, 6 * scale)
     large = np.flatnonzero((values > floor) | (values < -floor))
@@ -85,7 +125,7 @@ def price_faults(values: Floats, index: pd.Index, scale: float) -> list[Warning]
                 "drop that price"
             )
         )
-    if splits:
+    if splits and not adjusted:
         notes.append(
             DataWarning(
                 f"likely unadjusted split {described(splits)}; use adjusted prices, or it will "

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Hashable, Mapping, Set, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -11,11 +11,13 @@ import pandas as pd
 
 from .. import _lib
 from .._text import count_of, label, listing, place, quote
-from .._types import Floats
+from .._types import Floats, Positions
 from ..errors import DataError, DataWarning
 from . import quality
 from .arguments import positive
 from .frequency import dates_of, infer_dt, universal
+from .gaps import screen
+from .ticks import spread_ties
 
 MIN_RETURNS = 10
 MAX_RETURNS = 50_000_000
@@ -23,37 +25,59 @@ MAX_RETURNS = 50_000_000
 
 @dataclass(frozen=True)
 class Returns:
-    """Finite log returns in time order, with what was noticed on the way."""
+    """Finite log returns of one step each, in time order, with what was noticed on the way."""
 
     values: Floats
+    #: The same, with ties on a coarse price grid spread out.
+    spread: Floats
     index: pd.Index
     name: Hashable
     dt: float
-    #: The robust sd.
-    scale: float
     #: Where each value stood in the input; None if the input was taken whole.
-    positions: np.ndarray[Any, np.dtype[np.intp]] | None
+    positions: Positions | None
     input_length: int
     #: Whether the index is the user's own.
     is_labelled: bool
     notes: tuple[Warning, ...]
+    #: The price that the last return led to, if the reader gave it.
+    last_price: float | None = None
+
+    def part(self, chosen: slice) -> "Returns":
+        """Some of the returns, without the notes."""
+        whole = np.arange(len(self.values)) if self.positions is None else self.positions
+        return replace(
+            self,
+            values=self.values[chosen],
+            spread=self.spread[chosen],
+            index=self.index[chosen],
+            positions=whole[chosen],
+            notes=(),
+            last_price=None,
+        )
 
 
-def clean(x: object, dt: float | None = None) -> Returns:
+def robust_sd(values: Floats) -> float:
+    if (bulk := _lib.robust_bulk(np.ascontiguousarray(values))) is None:
+        raise DataError("the returns are constant, so there is nothing to fit")
+    return bulk[1]
+
+
+def clean(x: object, dt: float | None = None, *, trusted: int = 0) -> Returns:
+    """The dates of the first `trusted` returns have been screened before."""
     values, index, name = to_floats(x, "x")
-    input_length = len(values)
+    input_length, known = len(values), getattr(x, "attrs", {})
     notes: list[Warning] = []
-    positions = _time_order(index, notes)
+    positions = time_order(index, notes)
     if positions is not None:
         values, index = values[positions], index[positions]
 
-    present = np.isfinite(values)
+    if (infinite := np.flatnonzero(np.isinf(values))).size:
+        raise DataError(
+            f"the return {place(index, infinite[0])} is {values[infinite[0]]}; "
+            "look for a price of zero there, and correct or drop it"
+        )
+    present = ~np.isnan(values)
     if not present.all():
-        if (infinite := np.flatnonzero(np.isinf(values))).size:
-            raise DataError(
-                f"the return {place(index, infinite[0])} is {values[infinite[0]]}; "
-                "look for a price of zero there, and correct or drop it"
-            )
         kept = np.flatnonzero(present)
         if kept.size and (holes := kept[0] + np.flatnonzero(~present[kept[0] : kept[-1]])).size:
             notes.append(
@@ -63,6 +87,16 @@ def clean(x: object, dt: float | None = None) -> Returns:
                     "to keep the move across a gap, drop missing prices before taking differences"
                 )
             )
+    screened = len(notes)
+    usable = screen(values, index, notes, len(values) if known.get("screened") else trusted)
+    # A missing return was still a step of the calendar.
+    dt = (
+        _step(index[usable] if len(notes) > screened else index, known, notes)
+        if dt is None
+        else positive("dt", dt)
+    )
+    if not (usable := usable & present).all():
+        kept = np.flatnonzero(usable)
         values, index = values[kept], index[kept]
         positions = kept if positions is None else positions[kept]
 
@@ -72,23 +106,68 @@ def clean(x: object, dt: float | None = None) -> Returns:
             if len(values)
             else "empty or all missing"
         )
-        raise DataError(f"x is {found}, and a fit needs at least {MIN_RETURNS}")
+        reasons = "".join(
+            f"; {note}"
+            for note in notes[screened:]
+            if "leaves out" in str(note) or "frozen" in str(note)
+        )
+        raise DataError(f"x is {found}, and a fit needs at least {MIN_RETURNS}{reasons}")
     bulk = _lib.robust_bulk(values)
     if bulk is None:
         raise DataError(f"x is constant: every return is {values[0]:g}, so there is nothing to fit")
-    if quality.looks_like_prices(values):
+    if "kind" not in known and not trusted and quality.looks_like_prices(values, dt):
         raise DataError(
             f"x looks like prices, not log returns (it runs from {values[0]:g} to {values[-1]:g}); "
             "convert with np.log(prices).diff() or np.diff(np.log(prices)), or use "
-            "dejd_rs.read_returns"
+            "dejd_rs.read_returns; if they are returns, say so with x.attrs['kind'] = 'log_returns'"
         )
-    dt = infer_dt(index) if dt is None else positive("dt", dt)
-    notes += quality.doubts(values, index, bulk[1], dt)
-    values.flags.writeable = False
-    is_labelled = isinstance(x, pd.Series | pd.DataFrame)
-    return Returns(
-        values, index, name, dt, bulk[1], positions, input_length, is_labelled, tuple(notes)
+    notes += quality.doubts(values, index, bulk[1], dt, adjusted=bool(known.get("adjusted")))
+    is_labelled = isinstance(x, pd.Series | pd.DataFrame) or (
+        not isinstance(index, pd.RangeIndex) and dates_of(index) is not None
     )
+    last_price = known.get("last_price") if known.get("end") == str(index[-1]) else None
+    return Returns(
+        values,
+        spread_ties(values),
+        index,
+        name,
+        dt,
+        positions,
+        input_length,
+        is_labelled,
+        tuple(notes),
+        last_price,
+    )
+
+
+def _step(index: pd.Index, known: Mapping[Hashable, Any], notes: list[Warning]) -> float:
+    """The reader saw the whole file, so its step holds for as long as the dates are its own."""
+    if (
+        len(index)
+        and (known.get("start"), known.get("end")) == (str(index[0]), str(index[-1]))
+        and known.get("n") == len(index)
+    ):
+        return float(known["dt"])
+    return infer_dt(index, notes)
+
+
+def split_dates(frame: Any) -> tuple[list[Any], pd.Index | None]:
+    """A frame's other columns, and the one that holds its dates, if there is one."""
+    names = list(frame.columns)
+    if len(set(names)) < len(names) or (
+        isinstance(frame, pd.DataFrame) and dates_of(frame.index[:3]) is not None
+    ):
+        return names, None
+    for name in names:
+        column = frame[name]
+        if str(column.dtype).lower().startswith("float"):
+            continue
+        zone = getattr(column.dtype, "time_zone", None)
+        index = pd.Index(column if isinstance(column, pd.Series) else np.asarray(column), name=name)
+        if len(names) > 1 and dates_of(index) is not None:
+            zoned = pd.DatetimeIndex(index).tz_localize("UTC").tz_convert(zone) if zone else index
+            return [other for other in names if other != name], zoned
+    return names, None
 
 
 def to_floats(x: Any, argument: str) -> tuple[Floats, pd.Index, Hashable]:
@@ -103,16 +182,19 @@ def to_floats(x: Any, argument: str) -> tuple[Floats, pd.Index, Hashable]:
     if getattr(x, "ndim", 1) and len(x) > MAX_RETURNS:
         raise DataError(f"{argument} has {len(x):,} values; the limit is {MAX_RETURNS:,}")
     series: Any = x
-    if (columns := getattr(x, "columns", None)) is not None:
+    dates = None
+    if getattr(x, "columns", None) is not None:
+        columns, dates = split_dates(x)
         if len(columns) != 1:
             raise DataError(
                 f"{argument} has {len(columns)} columns ({listing(columns)}); pass one, or use "
                 "sample_many"
             )
-        series = x.iloc[:, 0] if isinstance(x, pd.DataFrame) else series[columns[0]]
+        series = series[columns[0]]
     name = getattr(series, "name", None)
     array = _one_dimensional(series, argument)
     index = series.index if isinstance(series, pd.Series) else pd.RangeIndex(len(array))
+    index = index if dates is None else dates
     if array.dtype.kind in "fiu":
         values = np.array(array, dtype=np.float64, order="C")
     elif array.dtype.kind in "OUS":
@@ -162,7 +244,7 @@ def _cell(cell: object, index: pd.Index, position: int, argument: str) -> float:
     )
 
 
-def _time_order(index: pd.Index, notes: list[Warning]) -> np.ndarray[Any, np.dtype[np.intp]] | None:
+def time_order(index: pd.Index, notes: list[Warning]) -> Positions | None:
     """The positions that sort the dates, or None if there is nothing to sort."""
     dates = dates_of(index)
     if dates is None:
@@ -176,7 +258,8 @@ def _time_order(index: pd.Index, notes: list[Warning]) -> np.ndarray[Any, np.dty
         return None
     if not dates.is_unique:
         raise DataError(
-            f"the date {label(dates[dates.duplicated()][0])} is repeated; keep one return per date"
+            f"the date {label(dates[dates.duplicated()][0])} is repeated; keep one return per "
+            "date, or give several series to sample_many"
         )
     notes.append(
         DataWarning(

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from .._types import Floats
 from ..inputs.arguments import choice
-from ..results.fit import Fit
-from .style import CYCLE, INK, LABELS, is_piled_up, outline, per_parameter
+from ..models import LABELS
+from ..records.posterior import FitRecord
+from .style import CYCLE, INK, is_piled_up, outline, per_parameter
 
 
 def _draw_chains(ax: Axes, paths: Floats, ylabel: str, *, settle: bool, width: float = 1.0) -> None:
@@ -34,7 +35,7 @@ def _running_sd(draws: Floats) -> Floats:
     return np.sqrt(np.maximum(_running_mean(centred**2) - _running_mean(centred) ** 2, 0))
 
 
-def trace(fit: Fit, name: str | None, ax: Axes | None) -> Figure | Axes:
+def trace(fit: FitRecord, name: str | None, ax: Axes | None) -> Figure | Axes:
     def draw(ax: Axes, name: str) -> None:
         draws = fit.draws[name]
         if is_piled_up(draws):
@@ -45,7 +46,7 @@ def trace(fit: Fit, name: str | None, ax: Axes | None) -> Figure | Axes:
     return per_parameter(fit, name, ax, "traces", draw)
 
 
-def ergodic(fit: Fit, name: str | None, ax: Axes | None, statistic: str) -> Figure | Axes:
+def ergodic(fit: FitRecord, name: str | None, ax: Axes | None, statistic: str) -> Figure | Axes:
     running: dict[str, Callable[[Floats], Floats]] = {"mean": _running_mean, "sd": _running_sd}
     choice("statistic", statistic, running)
 
@@ -55,7 +56,7 @@ def ergodic(fit: Fit, name: str | None, ax: Axes | None, statistic: str) -> Figu
     return per_parameter(fit, name, ax, f"running {statistic} of each chain", draw)
 
 
-def cusum(fit: Fit, name: str | None, ax: Axes | None) -> Figure | Axes:
+def cusum(fit: FitRecord, name: str | None, ax: Axes | None) -> Figure | Axes:
     def draw(ax: Axes, name: str) -> None:
         draws = fit.draws[name]
         _draw_chains(

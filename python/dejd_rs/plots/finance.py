@@ -3,12 +3,14 @@
 from itertools import cycle
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..finance.backtest import Backtest
+from ..analysis.forecast import tomorrow
+from ..analysis.options import posterior_prices
 from ..inputs.arguments import positive
-from ..results.posterior import Posterior
+from ..records.posterior import PosteriorRecord
 from .style import (
     BLUE,
     CYCLE,
@@ -24,7 +26,7 @@ from .style import (
 
 
 def smile(
-    posterior: Posterior,
+    posterior: PosteriorRecord,
     spot: float,
     strike: ArrayLike | None,
     maturity: ArrayLike,
@@ -34,11 +36,19 @@ def smile(
 ) -> Axes:
     maturities = [positive("maturity", years) for years in np.ravel(maturity)]
     if strike is None:
-        spread = posterior._values.std() * (max(maturities) / posterior.dt) ** 0.5
-        strike = positive("spot", spot) * np.exp(min(2.5 * spread, 1.5) * np.linspace(-1, 1, 21))
+        spread = (
+            1.2
+            * tomorrow(posterior)["volatility"]
+            / posterior.data.coming_factors()[0]
+            * max(maturities) ** 0.5
+        )
+        strike = positive("spot", spot) * np.exp(min(2.5 * spread, 1.5) * np.linspace(-1, 1, 13))
+    strikes = np.sort(np.ravel(strike))
+    quotes = posterior_prices(
+        posterior, (spot, strikes, np.array(maturities)[:, None], rate, dividend), "call", 0.95
+    )
     tables = [
-        posterior.option_price(spot, np.sort(np.ravel(strike)), years, rate, dividend)
-        for years in maturities
+        quotes.iloc[first : first + len(strikes)] for first in range(0, len(quotes), len(strikes))
     ]
     ax = axes(ax)
     for years, table, colour in zip(maturities, tables, cycle(CYCLE), strict=False):
@@ -61,19 +71,22 @@ def smile(
     return ax
 
 
-def backtest(result: Backtest, ax: Axes | None) -> Axes:
-    ax, table = axes(ax, 10, 4), result.forecasts
+def backtest(
+    table: pd.DataFrame, historical: pd.DataFrame | None, level: float, tail: str, ax: Axes | None
+) -> Axes:
+    ax = axes(ax, 10, 4)
     time, returns, hits = (
         time_axis(ax, table.index),
         table["return"].to_numpy(),
         table["hit"].to_numpy(),
     )
-    sign = -1 if result.tail == "lower" else 1
+    sign = -1 if tail == "lower" else 1
     lines = [
         (returns, GREY, 0.5, "return"),
-        (sign * result.baselines["historical"]["var"].to_numpy(), ORANGE, 1.0, "historical VaR"),
         (sign * table["var"].to_numpy(), BLUE, 1.0, "jump-diffusion VaR"),
     ]
+    if historical is not None:
+        lines.insert(1, (sign * historical["var"].to_numpy(), ORANGE, 1.0, "historical VaR"))
     for values, colour, width, label in lines:
         shown = outline(values)
         ax.plot(time[shown], values[shown], color=colour, linewidth=width, label=label)
@@ -86,7 +99,7 @@ def backtest(result: Backtest, ax: Axes | None) -> Axes:
         label=f"hits: {hits.sum():,} ({hits.mean():.2%})",
     )
     in_percent(ax.yaxis)
-    ax.set(ylabel="log return", title=f"One-step {100 * result.level:g}% value at risk")
+    ax.set(ylabel="log return", title=f"One-step {100 * level:g}% value at risk")
     ax.margins(y=0.15)
     ax.legend(frameon=False, ncols=4, loc="upper center")
     return ax

@@ -8,24 +8,35 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._types import Flags, Floats
-from ..results.posterior import Posterior
-from .style import BLUE, GREY, VERMILION, heading, in_percent, new_figure, outline, tidy, time_axis
+from ..analysis.jumps import scales as local_scales
+from ..analysis.jumps import thresholds
+from ..records.posterior import PosteriorRecord
+from .style import (
+    BLUE,
+    GREY,
+    VERMILION,
+    heading,
+    in_percent,
+    is_narrow,
+    new_figure,
+    outline,
+    tidy,
+    time_axis,
+)
 
 _MOST_MARKS = 2000
 
 
-def jumps(posterior: Posterior, threshold: float) -> Figure:
-    band, values = posterior.thresholds(threshold), posterior._values
-    figure = new_figure(10, 6)
+def jumps(posterior: PosteriorRecord, threshold: float) -> Figure:
+    band, values = thresholds(posterior, threshold), posterior.data.values
+    figure = new_figure(10, 5 if is_narrow() else 6)
     top, *lower = map(tidy, figure.subplots(3, sharex=True, height_ratios=[3, 1, 1]))
-    time, shown = time_axis(lower[-1], posterior._index), outline(values)
+    time, shown = time_axis(lower[-1], posterior.data.index), outline(values)
     top.plot(time[shown], values[shown], color=GREY, linewidth=0.6 if len(values) > 300 else 1.0)
 
-    down, up, _ = posterior._jumps
+    down, up = posterior.jump_table.down, posterior.jump_table.up
     flagged = down + up > threshold
-    scales = (
-        np.ones(len(values)) if posterior.volatility.scales is None else posterior.volatility.scales
-    )
+    scales = local_scales(posterior)
     sides = [
         (
             "down",
@@ -50,7 +61,8 @@ def jumps(posterior: Posterior, threshold: float) -> Figure:
             markersize=size,
             label=f"{side} jumps: {count:,}",
         )
-        if math.isfinite(edge):
+        # By time of day the band would be a solid block.
+        if math.isfinite(edge) and posterior.data.seasonality is None:
             steps = outline(scales)
             top.plot(
                 time[steps],
@@ -62,11 +74,11 @@ def jumps(posterior: Posterior, threshold: float) -> Figure:
                 label=f"mean {sds} sd",
             )
         _draw_chances(ax, time, chances, chosen, colour, threshold)
-        ax.set_ylabel(f"P({side} jump)" if count <= _MOST_MARKS else f"mean P({side})")
+        ax.set_ylabel(f"P({side})" if count <= _MOST_MARKS else f"mean P({side})")
     in_percent(top.yaxis)
     top.set_ylabel("log return")
     top.set_title(**heading(posterior, "returns and jumps"))
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(loc="outside lower center", ncols=2 if is_narrow() else 4, frameon=False)
     return figure
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates
+from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -17,8 +17,8 @@ from .._text import printable
 from .._types import Floats
 from ..inputs.arguments import choice
 from ..inputs.frequency import dates_of
-from ..params import NAMES
-from ..results.posterior import Posterior
+from ..models import LABELS
+from ..records.posterior import PosteriorRecord
 
 # Okabe and Ito's colours, which stay distinct under every common form of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
@@ -32,38 +32,36 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
 GREY, INK = "#8a8f98", "#22262b"
 CYCLE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION)
 
-LABELS = {
-    "mu": "drift μ (per year)",
-    "sigma": "volatility σ (per √year)",
-    "lam": "intensity λ (per year)",
-    "p_up": "share of up jumps p_up",
-    "eta_up": "η_up (1 / log return)",
-    "eta_down": "η_down (1 / log return)",
-    "mu_prime": "log drift μ′ (per year)",
-    "p_no_jump": "probability of no jump (per step)",
-    "mean_jump_up": "mean up jump (log return)",
-    "mean_jump_down": "mean down jump (log return)",
-}
-
 _detached = ContextVar("detached", default=False)
+#: In inches, the width of every figure that is drawn for a phone.
+_width = ContextVar("width", default=0.0)
 
 
 @contextmanager
-def detached() -> Iterator[None]:
-    """Figures made inside bypass pyplot, so they open no window and need no closing."""
-    token = _detached.set(True)
+def detached(width: float = 0.0) -> Iterator[None]:
+    """Figures made inside bypass pyplot, so they open no window and need no closing.
+
+    With a `width` they are that narrow, so that their text keeps its size on a small screen.
+    """
+    token, narrow = _detached.set(True), _width.set(width)
     try:
         yield
     finally:
         _detached.reset(token)
+        _width.reset(narrow)
 
 
-def new_figure(width: float, height: float) -> Figure:
+def is_narrow() -> bool:
+    return bool(_width.get())
+
+
+def new_figure(width: float, height: float, *, constrained: bool = True) -> Figure:
+    layout: Any = "constrained" if constrained else None
     if _detached.get():
-        return Figure(figsize=(width, height), layout="constrained")
+        return Figure(figsize=(_width.get() or width, height), layout=layout)
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="constrained")
+    return pyplot.figure(figsize=(width, height), layout=layout)
 
 
 def tidy(ax: Axes) -> Axes:
@@ -79,12 +77,24 @@ def in_percent(axis: Axis) -> None:
 
 
 def axes(ax: Axes | None, width: float = 6.0, height: float = 3.8) -> Axes:
+    height = min(height, 3.4) if is_narrow() else height
     return tidy(new_figure(width, height).add_subplot() if ax is None else ax)
 
 
-def heading(posterior: Posterior, text: str) -> dict[str, Any]:
+def drawable(text: str) -> str:
+    """Without the characters that the font lacks, which would be boxes and warnings."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    return "".join(c for c in printable(text) if font.get_char_index(ord(c))).strip()
+
+
+def heading(posterior: PosteriorRecord, text: str) -> dict[str, Any]:
     """Arguments for a title. The series' name is the user's text, so it is never parsed."""
-    name = "" if posterior.name is None else printable(str(posterior.name))[:40] + ": "
+    name = (
+        ""
+        if posterior.name is None
+        else drawable(str(posterior.name))[: 40 * (not is_narrow())] + ": "
+    )
+    name = name if name.strip(": ") else ""
     return {
         "label": name + text if name else text[0].upper() + text[1:],
         "parse_math": False,
@@ -93,13 +103,13 @@ def heading(posterior: Posterior, text: str) -> dict[str, Any]:
 
 
 def per_parameter(
-    posterior: Posterior,
+    posterior: PosteriorRecord,
     name: str | None,
     ax: Axes | None,
     title: str,
     draw: Callable[[Axes, str], None],
 ) -> Figure | Axes:
-    """One parameter on one Axes, or a figure of all six."""
+    """One parameter on one Axes, or a figure of them all."""
     if name is not None:
         draw(ax := axes(ax), choice("name", name, posterior.draws))
         ax.set_title(**heading(posterior, title))
@@ -108,16 +118,41 @@ def per_parameter(
         return ax
     if ax is not None:
         raise ValueError("ax holds one parameter; give its name too, such as name='lam'")
-    figure = new_figure(10, 5.8)
-    for panel, each in zip(figure.subplots(2, 3).flat, NAMES, strict=True):
-        draw(tidy(panel), each)
-        panel.xaxis.set_major_locator(MaxNLocator(4))
+    names = posterior.draws.parameters
+    columns = 2 if _width.get() else 3 if len(names) <= 6 else 4
+    rows = -(-len(names) // columns)
+    height = 0.7 + rows * (1.45 if _width.get() else 2.5 if columns == 3 else 2.1)
+    figure = new_figure(10, height, constrained=False)
+    # Fixed margins, since a constrained layout of many panels takes longer than the fit.
+    width = figure.get_figwidth()
+    figure.subplots_adjust(
+        0.72 / width,
+        0.95 / height,
+        1 - 0.15 / width,
+        1 - 0.45 / height,
+        0.42,
+        0.6 if _width.get() else 0.4,
+    )
+    for place, each in enumerate(names, 1):
+        draw(panel := tidy(figure.add_subplot(rows, columns, place)), each)
+        panel.xaxis.set_major_locator(MaxNLocator(3))
+        panel.yaxis.set_major_locator(MaxNLocator(3))
+        if _width.get():
+            # A phone has room for the name alone.
+            for axis in (panel.xaxis, panel.yaxis):
+                axis.set_label_text(axis.get_label_text().replace(LABELS[each], each))
     words = heading(posterior, title)
     figure.suptitle(words.pop("label"), **words)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     if handles:
         figure.legend(
-            handles, labels, loc="outside lower center", ncols=min(len(labels), 6), frameon=False
+            handles,
+            labels,
+            loc="lower center",
+            ncols=min(len(labels), 6),
+            frameon=False,
+            columnspacing=0.8,
+            handlelength=1.2,
         )
     return figure
 
@@ -134,7 +169,7 @@ def time_axis(ax: Axes, index: pd.Index) -> np.ndarray[Any, Any]:
     if stamps is None:
         ax.set_xlabel("observation")
         return np.arange(len(index))
-    locator = dates.AutoDateLocator(minticks=4, maxticks=10)  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(minticks=3, maxticks=6 if is_narrow() else 10)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     return stamps.tz_localize(None).to_numpy()

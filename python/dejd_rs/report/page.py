@@ -1,62 +1,58 @@
 """The one-file HTML report."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable
-from html import escape
-from importlib.resources import files
-from typing import Any
+from functools import partial
 
-import matplotlib.style
 import pandas as pd
 
 from .. import _lib
-from .._text import printable
+from .._text import percent, printable
 from .._types import FilePath
-from ..files.atomic import replacing
-from ..finance.risk import measures
-from ..plots.style import detached
-from ..prior import HYPERPARAMETERS, PAPER_NAMES
-from ..results.fit import Fit
-from ..results.summary import describe_data, jump_counts
-from .findings import findings, largest_jumps, percent, step_name
+from ..analysis import forecast, summary
+from ..analysis.jumps import jump_counts
+from ..analysis.risk import measures
+from ..analysis.summary import step_name
+from ..errors import redirected
+from ..inputs.frequency import describe_data
+from ..plots import checks, convergence, densities, finance, series, volatility
+from ..records.posterior import FitRecord
+from ..records.prior import HYPERPARAMETERS, PAPER_NAMES
+from .document import figure, write_page
+from .findings import findings, largest_jumps
 from .markup import element, table, warning_list
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _JUMPS_LISTED = 20
 
 
-def write_report(fit: Fit, path: FilePath) -> None:
+def write_report(fit: FitRecord, path: FilePath) -> None:
     title = "Jump report" if fit.name is None else f"Jump report: {printable(str(fit.name))}"
     answers = "".join(
         element("dt", question) + element("dd", answer)
-        for question, answer in findings(fit, fit.log_evidence()).items()
+        for question, answer in findings(fit, summary.evidence(fit)).items()
     )
-    with detached(), matplotlib.style.context("default"):
-        figures = _figures(fit)
     body = [
-        element("h1", title),
         element(
             "p",
-            f"{describe_data(fit._index, fit.dt)}. Percentages are log returns; ranges are 95% "
-            "credible intervals.",
+            f"{describe_data(fit.data.index, fit.dt)}, {fit.volatility.kind} volatility. "
+            "Percentages are log returns; ranges are 95% credible intervals.",
         ),
         element("h2", "Findings"),
         f"<dl>{answers}</dl>",
         warning_list(fit.warnings),
         element("h2", "Figures"),
-        *figures,
+        *_figures(fit),
         *_jump_section(fit),
         element("h2", "Risk"),
         table(_risk_table(fit)),
         element("h2", "Parameters"),
-        table(fit.summary()),
+        table(summary.summary(fit)),
         element(
             "small",
-            "Drift, volatility and intensity are per year. An r_hat up to 1.01 and an ESS above "
-            "400 mean that the sampler converged.",
+            "mu is the drift between jumps, sigma the volatility between them, and lam their odds, "
+            "all per year. p_up is the share of jumps that are up. An r_hat up to 1.01 and an ESS "
+            "above 400 mean "
+            "that the sampler converged.",
         ),
+        *_parameter_figures(fit),
         element("h2", "Settings"),
         element(
             "p",
@@ -64,76 +60,99 @@ def write_report(fit: Fit, path: FilePath) -> None:
         ),
         element("pre", _recipe(fit)),
     ]
-    style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    page = (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"{element('title', title)}<style>\n{style}</style></head>\n<body><main>\n"
-        + "\n".join(body)
-        + "\n</main></body></html>\n"
+    write_page(title, body, path)
+
+
+def _figures(fit: FitRecord) -> list[str]:
+    band = (
+        ""
+        if fit.data.seasonality
+        else "Returns beyond a coloured line are more likely jumps than not."
     )
-    with replacing(path) as stream:
-        stream.write(page.encode(errors="replace"))
-
-
-def _figures(fit: Fit) -> list[str]:
+    wide = [
+        figure(
+            partial(series.jumps, fit, 0.5),
+            band or "The marked returns are more likely jumps than not.",
+            wide=True,
+        )
+    ]
     small = [
-        _figure(fit.plot_predictive, "The model should follow the data into the tails."),
-        _figure(fit.plot_qq, "Points on the line mean a good fit."),
-        _figure(fit.plot_jump_sizes, "The size of a jump, when one happens."),
+        figure(partial(densities.jump_sizes, fit, None), "The size of a jump, when one happens."),
         _smile(fit),
     ]
-    return [
-        _figure(
-            fit.plot_jumps,
-            "Returns beyond a coloured line are more likely jumps than not.",
-        ),
-        f'<div class="pair">{"".join(small)}</div>',
-        _figure(
-            fit.plot_posterior,
+    if fit.volatility.kind == "constant":
+        small[:0] = [
+            figure(
+                partial(checks.log_density, fit, None),
+                "The model should follow the data into the tails.",
+            ),
+            figure(partial(checks.quantiles, fit, None), "Points on the line mean a good fit."),
+        ]
+    else:
+        scores = forecast.residuals(fit)
+        wide += [
+            figure(
+                partial(volatility.path, fit, 0.9, None, None),
+                "Volatility given all the returns, and where it may go.",
+                wide=True,
+            ),
+            figure(
+                partial(checks.forecasts, fit, scores),
+                "Each return against the forecast made before it. Points should lie on the line, "
+                "and the blue bars between the dots.",
+                wide=True,
+            ),
+        ]
+    if fit.data.seasonality is not None:
+        wide.append(
+            figure(
+                partial(volatility.seasonality, fit, None),
+                "Returns and their jumps grow and shrink with this scale.",
+                wide=True,
+            )
+        )
+    return [*wide, f'<div class="pair">{"".join(small)}</div>']
+
+
+def _parameter_figures(fit: FitRecord) -> list[str]:
+    pair = [
+        figure(
+            partial(densities.marginals, fit, None, None),
             "Where the posterior follows the prior, the data had little to say.",
         ),
-        _figure(fit.plot_trace, "The chains should overlap and show no trend."),
+        figure(
+            partial(convergence.trace, fit, None, None),
+            "The chains should overlap and show no trend.",
+        ),
     ]
+    return [f'<div class="pair">{"".join(pair)}</div>']
 
 
-def _smile(fit: Fit) -> str:
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always")
-        try:
-            fit.option_price(100, 100, 1 / 12, 0)
-        except ValueError as error:
-            return element("p", f"There is no volatility smile: {error}.")
-        caveats = "".join(f" Note that {note.message}." for note in notes)
-        return _figure(
-            fit.plot_smile,
-            f"What one-month options would imply if jump risk carried no premium.{caveats}",
-        )
+def _smile(fit: FitRecord) -> str:
+    notes: list[Warning] = []
+    years = min(1 / 12, 100 * fit.dt) if fit.dt < 1 / 12 else fit.dt
+    life = "one-month" if years == 1 / 12 else f"{years / fit.dt:,.0f}-{step_name(fit.dt)}"
+    try:
+        with redirected(notes.append):
+            drawn = figure(
+                partial(finance.smile, fit, 100.0, None, years, 0.0, 0.0, None),
+                f"What {life} options would imply if jump risk carried no premium.",
+            )
+    except ValueError as error:
+        return element("p", f"There is no volatility smile: {error}.")
+    return f"<div>{drawn}{warning_list(notes)}</div>"
 
 
-def _figure(draw: Callable[[], Any], caption: str) -> str:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        # The page shows the series' name in full, even where the figure's font cannot.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw().figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return (
-        f'<figure><img src="{source}" alt="{escape(caption)}">'
-        f"{element('figcaption', caption)}</figure>"
-    )
-
-
-def _jump_section(fit: Fit) -> list[str]:
+def _jump_section(fit: FitRecord) -> list[str]:
     largest, total = largest_jumps(fit, _JUMPS_LISTED), sum(jump_counts(fit))
     if largest.empty:
         return []
     shown = pd.DataFrame(
         {
             "return": [percent(value, "+") for value in largest["return"]],
+            "in sds of its day": [f"{value:+.1f}" for value in largest["sds"]],
             "expected jump": [percent(value, "+") for value in largest["size"]],
-            "probability": [f"{value:.1%}" for value in largest["p_jump"]],
+            "chance of a jump": [f"{value:.1%}" for value in largest["p_jump"]],
         },
         index=largest.index,
     )
@@ -148,7 +167,7 @@ def _jump_section(fit: Fit) -> list[str]:
     ]
 
 
-def _risk_table(fit: Fit) -> pd.DataFrame:
+def _risk_table(fit: FitRecord) -> pd.DataFrame:
     rows = {}
     for position, tail in (("long", "lower"), ("short", "upper")):
         for level, horizon in ((0.95, 1), (0.99, 1), (0.99, 10)):
@@ -162,7 +181,7 @@ def _risk_table(fit: Fit) -> pd.DataFrame:
     )
 
 
-def _recipe(fit: Fit) -> str:
+def _recipe(fit: FitRecord) -> str:
     fields = ", ".join(f"{name}={getattr(fit.prior, name)!r}" for name in HYPERPARAMETERS)
     known = f"  # prior {fit.prior.name}\n" if fit.prior.name in ("auto", *PAPER_NAMES) else "\n"
     arguments = {
@@ -171,8 +190,21 @@ def _recipe(fit: Fit) -> str:
     arguments["volatility"] = (
         "my_volatility" if fit.volatility.kind == "given" else repr(fit.volatility.kind)
     )
+    extras = {
+        "volatility_prior": fit.volatility_prior,
+        "fixed": dict(fit.fixed),
+        "max_jumps": fit.max_jumps * (fit.max_jumps > 1),
+    }
+    arguments |= {name: repr(value) for name, value in extras.items() if value}
+    if fit.data.seasonality is None and fit.dt < 1 / 366:
+        arguments["seasonality"] = repr("none")
     settings = ", ".join(f"{name}={value}" for name, value in arguments.items())
-    imports = "Params, Prior, sample" if fit.settings.init else "Prior, sample"
+    imports = (
+        "Params, " * bool(fit.settings.init)
+        + "Prior, "
+        + "VolatilityPrior, " * bool(fit.volatility_prior)
+        + "sample"
+    )
     return (
         f"from dejd_rs import {imports}\n\nprior = Prior({fields}){known}fit = sample(x, prior, "
         f"{settings})"

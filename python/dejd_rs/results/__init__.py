@@ -1,1 +1,1 @@
-"""The objects that a fit gives, and the tables made from them."""
+"""`Fit` and `Pool`: records whose methods hand them to the functions below."""

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable
+import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast, overload
 
@@ -12,13 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._text import text_table
 from .._types import Floats
+from ..analysis import jumps, options, risk, summary
+from ..analysis.jumps import Clustering, Thresholds
 from ..errors import import_extra
-from ..finance import options, risk
-from ..fitting.volatility import Volatility
-from ..params import Params
-from . import jumps, summary
-from .draws import Draws
-from .jumps import Clustering, Thresholds
+from ..fitting import later as afterwards
+from ..records.posterior import PosteriorRecord
+from ..report.notebook import compact_html
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,62 +24,37 @@ if TYPE_CHECKING:
 
 
 def plots(module: str) -> Any:
-    """A module of `dejd_rs.plots`, which needs matplotlib."""
+    """A module of `dejd_rs.plots`, loaded when first used, since it needs matplotlib."""
     import_extra("matplotlib", "plot", "drawing figures")
-    return import_extra(f"dejd_rs.plots.{module}", "plot", "drawing figures")
+    return importlib.import_module(f"dejd_rs.plots.{module}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(ABC):
-    """Posterior draws with the data behind them. The base of `Fit` and `Pool`.
-
-    Attributes:
-        name: The name of the series.
-        dt: Years per observation.
-        seed: The seed that repeats the draws.
-        volatility: How volatility was treated.
-        warnings: The warnings that fitting gave.
-    """
-
-    _values: Floats
-    _index: pd.Index
-    #: Shape (6, chains, iters).
-    _draws: Floats
-    #: A row of `summary.COLUMNS` for each of the six parameters.
-    _summaries: Floats
-    #: P(down), P(up) and the expected jump, for each return.
-    _jumps: tuple[Floats, Floats, Floats]
-    name: Hashable
-    dt: float
-    seed: int
-    volatility: Volatility
-    warnings: tuple[Warning, ...]
-
-    @property
-    def returns(self) -> pd.Series[float]:
-        """The log returns that were fitted."""
-        return pd.Series(self._values, index=self._index, name=self.name, copy=True)
-
-    @property
-    def draws(self) -> Draws:
-        """Arrays of shape (chains, iters), by name."""
-        return Draws(self._draws, self.dt)
-
-    @property
-    def params(self) -> Params:
-        """The posterior means of the six parameters."""
-        return Params(*self._summaries[:, 0])
+class Posterior(PosteriorRecord):
+    """What a `Fit` and a `Pool` both answer."""
 
     def summary(self) -> pd.DataFrame:
         """A row per name in `draws`: moments, quantiles and convergence diagnostics."""
         return summary.summary(self)
+
+    def overview(self) -> pd.Series[float]:
+        """The fit in plain figures, with the jumps counted in.
+
+        `expected_return` (log) and `total_volatility` a year, `jump_variance_share`,
+        `jumps_per_year` and `volatility_today`. Where volatility changes, also its `half_life`
+        in steps, and any GARCH coefficients.
+        """
+        return summary.overview(self)
 
     def jump_probabilities(self) -> pd.DataFrame:
         """Per return: `p_down`, `p_up`, `p_jump`, and the expected jump `size` (no jump is 0)."""
         return jumps.probabilities(self)
 
     def jumps(self, threshold: float = 0.5) -> pd.DataFrame:
-        """The returns whose `p_jump` is above `threshold`, with their `return` and `direction`."""
+        """The returns whose `p_jump` is above `threshold`, with their `return` and `direction`.
+
+        `sds` is the return in sds of that day's diffusion.
+        """
         return jumps.jumps(self, threshold)
 
     def thresholds(self, threshold: float = 0.5) -> Thresholds:
@@ -168,6 +141,22 @@ class Posterior(ABC):
         """Posterior predictive log returns, step by step, in an array of shape (paths, horizon)."""
         return risk.predict(self, horizon, paths, seed)
 
+    def score(
+        self, later: object, level: float = 0.99, *, tail: str = "lower", volatility: object = None
+    ) -> pd.DataFrame:
+        """A row for each return after the fitted ones, with the parameters as fitted.
+
+        From earlier returns only: `var` and `es` at `level`, the `log_density` and the `pit` of the
+        `return`, and the `volatility` a year. Given that return too: `p_down`, `p_up`, `p_jump`,
+        and whether it was a `hit`, a loss beyond the VaR.
+
+        Args:
+            later: Log returns. They may overlap the fitted ones, and must agree with them there.
+            volatility: For a fit that was given its own, that of the later returns. None holds
+                the last value.
+        """
+        return afterwards.score(self, later, level, tail, volatility)
+
     def option_price(
         self,
         spot: ArrayLike,
@@ -179,7 +168,7 @@ class Posterior(ABC):
         *,
         interval: float = 0.95,
     ) -> pd.DataFrame:
-        """European options under Kou's model: a row each, with credible intervals and Greeks.
+        """European options: a row each, with credible intervals and Greeks.
 
         Jump risk is taken as unpriced: only the drift changes. The arguments broadcast against
         each other; `maturity` is in years, and `rate` and `dividend` compound continuously.
@@ -204,6 +193,15 @@ class Posterior(ABC):
         """The quantiles of the data against the model's and a Gaussian's."""
         return cast("Axes", plots("checks").quantiles(self, ax))
 
+    def plot_forecast_check(self) -> Figure:
+        """The one-step forecasts of the last 2,500 returns: their quantiles, and what
+        autocorrelation is left in their squares."""
+        return cast("Figure", plots("checks").forecasts(self))
+
+    def plot_seasonality(self, ax: Axes | None = None) -> Axes:
+        """The scale by time of day."""
+        return cast("Axes", plots("volatility").seasonality(self, ax))
+
     def plot_smile(
         self,
         spot: float = 100.0,
@@ -219,20 +217,14 @@ class Posterior(ABC):
             "Axes", plots("finance").smile(self, spot, strike, maturity, rate, dividend, ax)
         )
 
-    @abstractmethod
-    def _method_line(self) -> str:
-        """How the draws were made, in one line."""
-
     def __repr__(self) -> str:
         lines = [
             summary.headline(self),
-            self._method_line(),
+            summary.method_line(self),
             text_table(summary.parameter_table(self)),
-            summary.jump_line(self),
         ]
+        lines += [*summary.overview_lines(self, self.overview()), summary.jump_line(self)]
         return "\n".join(lines + [f"{type(note).__name__}: {note}" for note in self.warnings])
 
     def _repr_html_(self) -> str:
-        from ..report.notebook import compact_html
-
         return compact_html(self)

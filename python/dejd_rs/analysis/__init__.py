@@ -1,0 +1,1 @@
+"""What a posterior says: summaries, jumps, volatility, risk and option prices."""

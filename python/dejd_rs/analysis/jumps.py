@@ -1,0 +1,108 @@
+"""Which returns were jumps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import _lib
+from .._types import Flags, Floats
+from ..inputs.arguments import real
+from ..records.posterior import PosteriorRecord
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The mildest down and up jump: the paper's asymmetric band.
+
+    A side without jumps has infinite values. Where volatility changes, all are in terms of the
+    returns divided by their scale.
+
+    Attributes:
+        k_down, k_up: Sample sds between the sample mean and those returns (k_D and k_U).
+        return_down, return_up: The returns themselves (J_D and J_U).
+    """
+
+    k_down: float
+    k_up: float
+    return_down: float
+    return_up: float
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """A permutation test of whether jumps bunch in time.
+
+    Attributes:
+        jumps: The number of jumps. Fewer than two give a p-value of 1.
+        typical_gap: The geometric mean of the steps between successive jumps.
+        expected_gap: The same when jumps fall at random.
+        statistic: How many sds shorter than at random the gaps are.
+        p_value: The probability of gaps this short when jumps fall at random.
+    """
+
+    jumps: int
+    typical_gap: float
+    expected_gap: float
+    statistic: float
+    p_value: float
+
+
+def flagged_returns(posterior: PosteriorRecord, threshold: float) -> Flags:
+    if not 0 <= real("threshold", threshold) <= 1:
+        raise ValueError(f"threshold must be a probability from 0 to 1, got {threshold}")
+    return posterior.jump_table.flagged(threshold)
+
+
+def probabilities(posterior: PosteriorRecord) -> pd.DataFrame:
+    found = posterior.jump_table
+    columns = {
+        "p_down": found.down,
+        "p_up": found.up,
+        "p_jump": found.down + found.up,
+        "size": found.size,
+    }
+    if found.count is not None:
+        columns["count"] = found.count
+    return pd.DataFrame(columns, index=posterior.data.index)
+
+
+def scales(posterior: PosteriorRecord) -> Floats:
+    """Each return's volatility relative to the typical one, time of day included."""
+    own = posterior.volatility.scales
+    return (np.ones(len(posterior.data)) if own is None else own) * posterior.data.factors
+
+
+def jumps(posterior: PosteriorRecord, threshold: float) -> pd.DataFrame:
+    flagged = flagged_returns(posterior, threshold)
+    table, values = probabilities(posterior)[flagged], posterior.data.values[flagged]
+    table.insert(0, "return", values)
+    table.insert(1, "direction", np.where(table["p_up"] > table["p_down"], "up", "down"))
+    return table.assign(
+        sds=values / (posterior.params.sigma * math.sqrt(posterior.dt) * scales(posterior)[flagged])
+    )
+
+
+def jump_counts(posterior: PosteriorRecord, threshold: float = 0.5) -> tuple[int, int]:
+    """The numbers of down and up jumps."""
+    found, flagged = posterior.jump_table, posterior.jump_table.flagged(threshold)
+    ups = int(np.count_nonzero(flagged & (found.up > found.down)))
+    return int(np.count_nonzero(flagged)) - ups, ups
+
+
+def thresholds(posterior: PosteriorRecord, threshold: float) -> Thresholds:
+    values = posterior.data.values / scales(posterior)
+    flagged, rises = (
+        flagged_returns(posterior, threshold),
+        posterior.jump_table.up > posterior.jump_table.down,
+    )
+    down = float(values[flagged & ~rises].max(initial=-math.inf))
+    up = float(values[flagged & rises].min(initial=math.inf))
+    mean, sd = float(values.mean()), float(values.std(ddof=1))
+    return Thresholds((mean - down) / sd, (up - mean) / sd, down, up)
+
+
+def clustering(posterior: PosteriorRecord, threshold: float) -> Clustering:
+    positions = np.flatnonzero(flagged_returns(posterior, threshold)).tolist()
+    return Clustering(len(positions), *_lib.clustering(positions, len(posterior.data), 19_999))

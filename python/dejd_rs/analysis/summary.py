@@ -1,0 +1,205 @@
+"""Tables and lines that summarise a posterior."""
+
+import math
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from .. import _lib
+from .._text import count_of, percent, printable, quote
+from .._types import Floats
+from ..inputs.arguments import probability
+from ..inputs.frequency import describe_data
+from ..models import MODELS
+from ..models.marginals import jump_weights
+from ..records.draws import COLUMNS
+from ..records.params import NAMES
+from ..records.posterior import Evidence, FitRecord, PoolRecord, PosteriorRecord, members_of
+from .forecast import tomorrow
+from .jumps import jump_counts
+
+_STEP_NAMES = {52: "week", 12: "month", 4: "quarter", 1: "year"}
+
+
+def step_name(dt: float) -> str:
+    steps = round(1 / dt)
+    return "bar" if steps > 366 else "day" if steps > 200 else _STEP_NAMES.get(steps, "step")
+
+
+def summary(posterior: PosteriorRecord) -> pd.DataFrame:
+    draws = posterior.draws
+    columns = [draws[name].reshape(-1) for name in draws.derived]
+    derived = _lib.summarise(columns, draws.table.shape[1], posterior.threads)
+    return pd.DataFrame(np.vstack([draws.summaries, derived]), index=list(draws), columns=COLUMNS)
+
+
+def parameter_table(posterior: PosteriorRecord) -> pd.DataFrame:
+    """The short form of `summary`, which needs no computing."""
+    table = pd.DataFrame(
+        posterior.draws.summaries, index=list(posterior.draws.parameters), columns=COLUMNS
+    )
+    return table.drop(columns=["q50", "mcse", "ess_tail"])
+
+
+def evidence(fit: FitRecord) -> Evidence:
+    model = MODELS[fit.model]
+    found, scales = model.evidence(fit), fit.volatility.scales
+    jacobian = -float(np.sum(np.log(fit.data.factors)))
+    if model.has_known_scales and scales is not None:
+        jacobian -= float(np.log(scales).sum())
+    return Evidence(found.value + jacobian, found.error, found.no_jump + jacobian)
+
+
+def volatility_path(fit: FitRecord, interval: float) -> pd.DataFrame:
+    tail = 0.5 - 0.5 * probability("interval", interval)
+    sds, yearly = (
+        MODELS[fit.model].volatility_path(fit, (tail, 1 - tail)),
+        fit.data.factors / math.sqrt(fit.dt),
+    )
+    columns = {
+        name: sd * yearly
+        for name, sd in zip(("mean", "lower", "upper", "forecast"), sds, strict=True)
+    }
+    return pd.DataFrame(columns, index=fit.data.index)
+
+
+def jump_count_moments(fit: FitRecord) -> tuple[Floats, Floats]:
+    """For each draw, the mean and the variance of the number of jumps in a step."""
+    odds, counts = np.minimum(fit.draws["lam"] * fit.dt, 1e9), np.arange(fit.max_jumps + 1)
+    total, first, second = (
+        np.polyval((jump_weights(fit.max_jumps) * counts**power)[::-1], odds) for power in range(3)
+    )
+    return first / total, second / total - (first / total) ** 2
+
+
+def _totals(fit: FitRecord) -> dict[str, float]:
+    """Posterior medians, since a jump's size can have no mean under a vague prior."""
+    draws, model, (count, spread) = fit.draws, MODELS[fit.model], jump_count_moments(fit)
+    p_up, up, down = draws["p_up"], draws["mean_jump_up"], draws["mean_jump_down"]
+    with np.errstate(over="ignore", invalid="ignore"):
+        size, square = p_up * up - (1 - p_up) * down, 2 * (p_up * up**2 + (1 - p_up) * down**2)
+        of_jumps = np.nan_to_num(count * (square - size**2) + spread * size**2) / fit.dt
+        (scale, scale_squared), season = model.mean_scales(fit), float(np.mean(fit.data.factors))
+        drift = draws["mu_prime"] * (scale if model.has_known_scales else 1.0)
+        figures = {
+            "expected_return": season * (drift + scale * count * size / fit.dt),
+            "total_volatility": np.sqrt(scale_squared * (draws["sigma"] ** 2 + of_jumps)),
+            "jump_variance_share": 1 - 1 / (1 + of_jumps / draws["sigma"] ** 2),
+            "jumps_per_year": count / fit.dt,
+        }
+    return {name: float(np.median(values)) for name, values in figures.items()}
+
+
+def overview(posterior: PosteriorRecord) -> "pd.Series[float]":
+    fits = members_of(posterior)
+    totals = (
+        pd.DataFrame([_totals(fit) for _, fit in fits])
+        .mul([weight for weight, _ in fits], axis=0)
+        .sum()
+    )
+    now = tomorrow(posterior)["volatility"] / float(posterior.data.coming_factors()[0])
+    dynamics = (
+        MODELS[posterior.model].dynamics(posterior) if isinstance(posterior, FitRecord) else {}
+    )
+    figures = {
+        **{str(name): value for name, value in totals.items()},
+        "volatility_today": now,
+        **dynamics,
+    }
+    return pd.Series(figures, dtype=float, name=posterior.name)
+
+
+def overview_lines(posterior: PosteriorRecord, figures: "pd.Series[float]") -> list[str]:
+    """`figures` in words, with what the parameters' names leave unsaid."""
+    typical = "" if posterior.volatility.scales is None else ", at typical volatility"
+    lines = [
+        "mu is the drift between jumps; with them the expected log return is "
+        f"{percent(figures['expected_return'], '+')} a year",
+        f"sigma is the volatility between jumps{typical}: today it is "
+        f"{percent(figures['volatility_today'])}",
+        f"with jumps the volatility is {percent(figures['total_volatility'])}; they make "
+        f"{figures['jump_variance_share']:.0%} of the variance",
+        f"lam is in odds: it means {figures['jumps_per_year']:.3g} jumps a year, counting those "
+        "too small to list; p_up is the share that are up",
+    ]
+    if "half_life" in figures:
+        lines.append(
+            f"a shock to volatility halves in {figures['half_life']:,.0f} "
+            f"{step_name(posterior.dt)}s"
+        )
+    if coefficients := [
+        f"{str(name)[6:]} {value:.3g}"
+        for name, value in figures.items()
+        if str(name).startswith("garch_")
+    ]:
+        lines.append("GARCH: " + ", ".join(coefficients))
+    return lines
+
+
+def panel_table(fits: Mapping[Hashable, FitRecord]) -> pd.DataFrame:
+    """A row per series."""
+    names = pd.Index(list(fits), name="series", tupleize_cols=False)
+    empty = [
+        "n",
+        *NAMES,
+        "jumps_down",
+        "jumps_up",
+        "ess_bulk",
+        "r_hat",
+        "warnings",
+        "volatility",
+        "var",
+        "es",
+    ]
+    return pd.DataFrame([_panel_row(fit) for fit in fits.values()], names, None if fits else empty)
+
+
+def _panel_row(fit: FitRecord) -> dict[str, float]:
+    down, up = jump_counts(fit)
+    return {
+        "n": len(fit.data),
+        **fit.draws.statistic("mean"),
+        "jumps_down": down,
+        "jumps_up": up,
+        "ess_bulk": min(fit.draws.statistic("ess_bulk").values()),
+        "r_hat": max(fit.draws.statistic("r_hat").values()),
+        "warnings": len(fit.warnings),
+        **tomorrow(fit),
+    }
+
+
+def headline(posterior: PosteriorRecord) -> str:
+    name = "" if posterior.name is None else f" of {printable(str(posterior.name))}"
+    kind = "pool" if isinstance(posterior, PoolRecord) else "fit"
+    return f"DEJD {kind}{name}: {describe_data(posterior.data.index, posterior.dt)}"
+
+
+def method_line(posterior: PosteriorRecord) -> str:
+    """How the draws were made."""
+    if isinstance(posterior, PoolRecord):
+        return "average of " + ", ".join(
+            f"{quote(name)} ({weight:.1%})" for name, weight, _ in posterior.members
+        )
+    ((_, fit),) = members_of(posterior)
+    parts = [f"prior {fit.prior.name}", f"{fit.volatility.kind} volatility"]
+    parts += ["scaled by time of day"] * (fit.data.seasonality is not None)
+    parts += [f"up to {fit.max_jumps} jumps a step"] * (fit.max_jumps > 1)
+    parts += [f"{name} held at {value:g}" for name, value in fit.fixed.items()]
+    settings = fit.settings
+    return ", ".join(
+        [
+            *parts,
+            f"{settings.method} sampler",
+            f"{settings.chains} x {settings.iters:,} draws",
+            f"seed {fit.seed}",
+        ]
+    )
+
+
+def jump_line(posterior: PosteriorRecord, threshold: float = 0.5) -> str:
+    down, up = jump_counts(posterior, threshold)
+    return (
+        f"{count_of(down + up, 'jump')} with probability above {threshold:g}: {down:,} down, "
+        f"{up:,} up"
+    )

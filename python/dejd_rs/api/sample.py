@@ -1,0 +1,82 @@
+"""The main entry point."""
+
+from collections.abc import Mapping, Sequence
+
+from ..fitting.job import Task, fit_one
+from ..fitting.request import kind_of, request
+from ..inputs.given import aligned
+from ..inputs.series import clean
+from ..records.params import Params
+from ..records.prior import Prior, VolatilityPrior
+from ..results.fit import Fit
+
+
+def sample(
+    x: object,
+    prior: Prior | str = "auto",
+    iters: int | None = None,
+    *,
+    burn: int | None = None,
+    thin: int = 1,
+    chains: int = 4,
+    seed: int | None = None,
+    dt: float | None = None,
+    method: str = "collapsed",
+    l_update: str = "auto",
+    volatility: object = "constant",
+    init: Params | Sequence[Params] | None = None,
+    volatility_prior: VolatilityPrior | None = None,
+    fixed: Mapping[str, float] | None = None,
+    seasonality: str = "auto",
+    max_jumps: int = 1,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Sample the posterior of the jump-diffusion model.
+
+    Args:
+        x: Log returns: a list, an array, a pandas or polars Series, or a one-column frame.
+        prior: A `Prior`, "auto", or the paper's "I" to "IV".
+        iters: Draws kept per chain. None means 10,000, or 1,000 under stochastic volatility.
+        burn: Steps discarded first. None suits the sampler.
+        thin: Steps per kept draw.
+        chains: The number of chains.
+        seed: Makes the fit repeatable, on any number of threads. None picks one: see `Fit.seed`.
+        dt: Years per observation. None infers it from the dates of `x`, or else takes 1/252.
+        method: "collapsed" integrates the latent variables out; "gibbs" is the paper's sampler.
+        l_update: For "gibbs": "auto", or the paper's "mh" or "rejection".
+        volatility: "constant" is the paper's model, and "stochastic" the one for real markets.
+            Or "garch", or your own positive series, in any units.
+        init: A starting point for all chains, or one for each. None disperses them.
+        volatility_prior: For "stochastic": the prior of its five parameters. None is the default.
+        fixed: For "stochastic": parameters to hold at a value. {"lam": 0} leaves out the jumps.
+        seasonality: "auto" scales intraday returns by their time of day, and "none" does not.
+        max_jumps: The most jumps that a step holds: M of the paper's equation (4).
+        threads: The most threads for this fit and all later work on it. None means one per core.
+        progress: Whether to show a bar. None shows it for long work that someone is watching.
+
+    Raises:
+        DataError: `x` cannot be fitted. The message names the cause and the place.
+        ValueError: Another argument is out of range.
+    """
+    asked = request(
+        kind_of(volatility),
+        prior,
+        iters,
+        seed=seed,
+        dt=dt,
+        seasonality=seasonality,
+        max_jumps=max_jumps,
+        volatility_prior=volatility_prior,
+        fixed=fixed,
+        threads=threads,
+        burn=burn,
+        thin=thin,
+        chains=chains,
+        method=method,
+        l_update=l_update,
+        init=init,
+    )
+    returns = clean(x, dt)
+    given = aligned(returns, volatility) if asked.kind == "given" else None
+    return Fit(**vars(fit_one(Task(returns, asked.settings.seed, given), asked, progress)))

@@ -1,1 +1,0 @@
-"""Risk, backtests and option prices."""

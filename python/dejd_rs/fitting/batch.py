@@ -1,0 +1,120 @@
+"""Fitting many series, on this machine or through an executor."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._text import count_of, listing
+from ..errors import emit
+from ..inputs.given import aligned
+from ..inputs.series import clean
+from ..records.job import Job, Request
+from ..records.posterior import FitRecord
+from .job import Task, prepare, run
+
+#: Series prepared at a time, which bounds the working memory.
+_BATCH = 128
+
+Outcomes = dict[Hashable, FitRecord | Exception]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One series as the user gave it."""
+
+    name: Hashable
+    series: object
+    seed: int
+    dt: float | None
+    volatility: object
+
+    def task(self, request: Request) -> Task | Exception:
+        try:
+            returns = replace(clean(self.series, self.dt), name=self.name)
+            return Task(
+                returns,
+                self.seed,
+                aligned(returns, self.volatility) if request.kind == "given" else None,
+            )
+        except ValueError as error:
+            # The traceback would keep the series' working copies alive.
+            return error.with_traceback(None)
+
+
+def run_here(
+    entries: Sequence[Entry], request: Request, update: Callable[[float], None] | None = None
+) -> Outcomes:
+    outcomes: Outcomes = {}
+    jobs: dict[Hashable, Job] = {}
+
+    def report(share: float) -> None:
+        if update is not None:
+            update((len(outcomes) + share * len(jobs)) / len(entries))
+
+    for first in range(0, len(entries), _BATCH):
+        found = {entry.name: entry.task(request) for entry in entries[first : first + _BATCH]}
+        tasks = {name: task for name, task in found.items() if isinstance(task, Task)}
+        ready = {**found, **dict(zip(tasks, prepare(list(tasks.values()), request), strict=True))}
+        outcomes |= {name: error for name, error in ready.items() if isinstance(error, Exception)}
+        jobs = {name: job for name, job in ready.items() if isinstance(job, Job)}
+        outcomes.update(zip(jobs, run(list(jobs.values()), request.threads, report), strict=True))
+    # Only a series' own faults may cost it its place.
+    for outcome in outcomes.values():
+        if isinstance(outcome, MemoryError):
+            raise outcome
+    return outcomes
+
+
+def run_on(
+    executor: Any, entries: Sequence[Entry], request: Request, update: Callable[[float], None]
+) -> Outcomes:
+    """What the executor loses is fitted here."""
+    from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise TypeError(
+            f"executor must be a Dask Client or an Executor, got {type(executor).__name__}"
+        )
+    outcomes: Outcomes = {}
+    futures = {}
+    cause: BaseException | None = None
+    try:
+        for entry in entries:
+            try:
+                futures[
+                    executor.submit(
+                        run_here, [entry], replace(request, threads=request.threads or 1)
+                    )
+                ] = entry
+            except BrokenExecutor as error:
+                cause = error
+                break
+        for future in as_completed(futures):
+            try:
+                (outcome,) = future.result().values()
+            except (Exception, CancelledError) as error:
+                cause = cause or error
+            else:
+                outcomes[futures[future].name] = (
+                    outcome
+                    if isinstance(outcome, Exception)
+                    else replace(outcome, threads=request.threads)
+                )
+            update(len(outcomes) / len(entries))
+    finally:
+        for future in futures:
+            future.cancel()
+    if lost := [entry for entry in entries if entry.name not in outcomes]:
+        names = listing((entry.name for entry in lost), 5)
+        emit(
+            [
+                RuntimeWarning(
+                    f"the executor lost {count_of(len(lost), 'fit')} ({names}) to {cause!r}; "
+                    "fitting here instead"
+                )
+            ]
+        )
+        outcomes |= run_here(lost, request)
+    return outcomes

@@ -1,0 +1,102 @@
+"""What the rest of the package asks of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+from .._types import Floats
+from ..records.draws import Draws
+from ..records.frozen import FrozenMap
+from ..records.job import Job, Request
+from ..records.posterior import Evidence, FitRecord
+from ..records.prior import Prior
+from ..records.volatility import Volatility
+
+#: A dict that the model's own Rust code reads.
+Description = dict[str, Any]
+FAN_PATHS = 4000
+Derived = FrozenMap[Callable[[Draws], Floats]]
+
+
+class Model(ABC):
+    """A model's names, and how it fits and forecasts."""
+
+    name: ClassVar[str]
+    #: The kinds of volatility that it serves.
+    kinds: ClassVar[tuple[str, ...]]
+    parameters: ClassVar[tuple[str, ...]]
+    #: For figures: each parameter and derived quantity in words.
+    labels: ClassVar[Mapping[str, str]]
+    #: Draws kept per chain, by default and in each window of a backtest.
+    iters: ClassVar[int]
+    backtest_iters: ClassVar[int]
+    #: Steps discarded by default, or None for the sampler's own.
+    burn: ClassVar[int | None] = None
+    #: Whether each return's scale is known before it, so that a fit takes returns over scales.
+    has_known_scales: ClassVar[bool]
+    #: Whether a fit gains by starting from an earlier one.
+    starts_warm: ClassVar[bool] = False
+    #: The names in a fit's `latent` and `state` that it cannot do without.
+    latent: ClassVar[tuple[str, ...]] = ()
+    state: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def check(self, request: Request) -> Request:
+        """The request with the model's defaults. Raises if it asks what the model cannot do."""
+
+    @abstractmethod
+    def auto_prior(self, scale: float, dt: float) -> Prior:
+        """The automatic prior for returns of this robust sd."""
+
+    @abstractmethod
+    def derived(self, dt: float, max_jumps: int) -> Derived:
+        """The quantities that follow from the parameters."""
+
+    @abstractmethod
+    def describe_job(self, job: Job) -> Description:
+        """For `_lib.fit_many`."""
+
+    @abstractmethod
+    def describe_posterior(
+        self, fit: FitRecord, draws: Floats, seen: int | None = None
+    ) -> Description:
+        """For forecasts from these `draws`, after the first `seen` returns or after all."""
+
+    @abstractmethod
+    def volatility(self, job: Job, draws: Draws, latent: Mapping[str, Floats]) -> Volatility:
+        """The record of a finished fit's volatility."""
+
+    @abstractmethod
+    def evidence(self, fit: FitRecord) -> Evidence:
+        """That of the returns as the sampler saw them."""
+
+    @abstractmethod
+    def volatility_path(self, fit: FitRecord, levels: tuple[float, float]) -> list[Floats]:
+        """The diffusion's sd a step: its mean, its two quantiles, and its forecast."""
+
+    @abstractmethod
+    def volatility_fan(
+        self, fit: FitRecord, today: float, horizon: int, levels: tuple[float, float]
+    ) -> Floats:
+        """That sd over the coming steps, from a mean of `today`: its median and two quantiles."""
+
+    @abstractmethod
+    def mean_scales(self, fit: FitRecord) -> tuple[Floats | float, Floats | float]:
+        """For each draw, the long-run means of the factor on a return's shock and of its square."""
+
+    @abstractmethod
+    def dynamics(self, fit: FitRecord) -> dict[str, float]:
+        """The figures that say how volatility moves."""
+
+    @abstractmethod
+    def prior_density(self, fit: FitRecord, name: str, x: Floats) -> Floats:
+        """The marginal prior density of any name in `draws`; 0 outside its support."""
+
+    def forecast_draws(self, fit: FitRecord, count: int) -> Floats:
+        """The draws behind a forecast. A model for which each is costly keeps about `count`."""
+        return fit.draws.table
+
+    def standardised(self, fit: FitRecord) -> Floats:
+        """The returns as the sampler saw them."""
+        modelled = fit.data.modelled
+        return fit.volatility.standardise(modelled) if self.has_known_scales else modelled

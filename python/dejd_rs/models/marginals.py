@@ -1,0 +1,65 @@
+"""The marginal prior densities of the paper's parameters, which every model shares."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Floats
+from ..records.posterior import FitRecord
+
+
+def jump_weights(max_jumps: int) -> list[float]:
+    """The chance of k jumps is proportional to L**k times these."""
+    return [1 / math.factorial(count) for count in range(max_jumps + 1)]
+
+
+def gamma_density(shape: float, rate: float, x: Floats) -> Floats:
+    constant = shape * math.log(rate) - math.lgamma(shape)
+    return np.asarray(np.exp(constant + (shape - 1) * np.log(x) - rate * x))
+
+
+def beta_density(a: float, b: float, x: Floats) -> Floats:
+    constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+    return np.asarray(np.exp(constant + (a - 1) * np.log(x) + (b - 1) * np.log1p(-x)))
+
+
+def prior_density(fit: FitRecord, name: str, x: Floats) -> Floats:
+    """The marginal prior density of any name in `draws`; 0 outside its support."""
+    prior, dt = fit.prior, fit.dt
+
+    def gamma(law: str, at: Floats) -> Floats:
+        return gamma_density(getattr(prior, f"{law}_shape"), getattr(prior, f"{law}_rate"), at)
+
+    def of_no_jump() -> Floats:
+        # The chance is 1 over a polynomial in L, which a few Newton steps from above invert.
+        terms = np.polynomial.Polynomial(jump_weights(fit.max_jumps))
+        odds = np.minimum(1 / x - 1, (math.factorial(fit.max_jumps) / x) ** (1 / fit.max_jumps))
+        for _ in range(40 * (fit.max_jumps > 1)):
+            odds = odds - (terms(odds) - 1 / x) / terms.deriv()(odds)
+        return np.asarray(gamma("jump_odds", odds) / (x**2 * terms.deriv()(odds)))
+
+    if name in ("mu", "mu_prime"):
+        # Normal given the precision h, which is integrated out on a grid of its logarithm.
+        spread = 8 * prior.precision_shape**-0.5
+        h = (
+            prior.precision_shape
+            / prior.precision_rate
+            * np.exp(np.linspace(-min(spread + spread**2 / 8, 60), min(spread, 6), 1000))[:, None]
+        )
+        weights = gamma("precision", h) * h * np.log(h[1] / h[0])
+        centre = prior.drift_mean + (0.5 / h if name == "mu" else 0)
+        precision = h * prior.drift_weight
+        normal = np.sqrt(precision / math.tau) * np.exp(-0.5 * precision * (x - centre) ** 2)
+        return np.asarray(np.sum(weights * normal, axis=0))
+    densities: dict[str, Callable[[], Floats]] = {
+        "sigma": lambda: gamma("precision", x**-2) * 2 / x**3,
+        "lam": lambda: gamma("jump_odds", x * dt) * dt,
+        "p_up": lambda: beta_density(prior.up_weight, prior.down_weight, x),
+        "eta_up": lambda: gamma("eta_up", x),
+        "eta_down": lambda: gamma("eta_down", x),
+        "p_no_jump": of_no_jump,
+        "mean_jump_up": lambda: gamma("eta_up", 1 / x) / x**2,
+        "mean_jump_down": lambda: gamma("eta_down", 1 / x) / x**2,
+    }
+    return np.where(x > 0, np.nan_to_num(densities[name]()), 0.0)

@@ -1,0 +1,95 @@
+"""Volatility: its path and forecast, and its pattern within the day."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.forecast import tomorrow
+from ..analysis.summary import volatility_path
+from ..inputs.arguments import whole
+from ..models import MODELS
+from ..records.posterior import FitRecord, PosteriorRecord
+from .style import (
+    BLUE,
+    GREEN,
+    INK,
+    VERMILION,
+    axes,
+    heading,
+    in_percent,
+    is_narrow,
+    outline,
+    time_axis,
+)
+
+_MOST_MARKS = 500
+
+
+def path(fit: FitRecord, interval: float, horizon: int | None, ax: Axes | None) -> Axes:
+    count = len(fit.data)
+    horizon = (
+        min(max(count // 12, 5), 500) if horizon is None else whole("horizon", horizon, 1, 100_000)
+    )
+    # The pattern within the day would hide everything else.
+    table = volatility_path(fit, interval).div(fit.data.factors, axis=0)
+    mean, lower, upper = (table[name].to_numpy() for name in ("mean", "lower", "upper"))
+    ax = axes(ax, 10, 4)
+    time, shown = time_axis(ax, table.index), outline(mean, 1000)
+    ax.fill_between(time[shown], lower[shown], upper[shown], color=BLUE, alpha=0.22, linewidth=0)
+    ax.plot(time[shown], mean[shown], color=BLUE, linewidth=0.8, label=f"mean, {interval:.0%} band")
+
+    today = tomorrow(fit)["volatility"] * math.sqrt(fit.dt) / fit.data.coming_factors()[0]
+    fan = MODELS[fit.model].volatility_fan(
+        fit, today, horizon, (0.5 - 0.5 * interval, 0.5 + 0.5 * interval)
+    ) / math.sqrt(fit.dt)
+    if time.dtype.kind == "M":
+        time = time.astype("datetime64[us]")
+    ahead = time[-1] + (time[-1] - time[0]) * (np.arange(1, horizon + 1) / (count - 1))
+    ax.fill_between(ahead, fan[1], fan[2], color=GREEN, alpha=0.25, linewidth=0)
+    ax.plot(ahead, fan[0], color=GREEN, label="forecast")
+
+    found = fit.jump_table
+    flagged = np.flatnonzero(found.flagged())
+    flagged = flagged[np.argsort(-np.abs(found.size[flagged]))[:_MOST_MARKS]]
+    for side, rises, marker, colour in (("down", False, "v", VERMILION), ("up", True, "^", INK)):
+        if (marked := flagged[(found.up[flagged] > found.down[flagged]) == rises]).size:
+            ax.plot(
+                time[marked],
+                mean[marked],
+                marker,
+                color=colour,
+                markersize=3.5,
+                label=f"{side} jump",
+            )
+    in_percent(ax.yaxis)
+    ax.set(
+        ylabel="volatility between jumps, a year", ylim=(0, 1.25 * max(upper.max(), fan[2].max()))
+    )
+    ax.set_title(**heading(fit, "volatility"))
+    ax.legend(frameon=False, ncols=2 if is_narrow() else 4, loc="upper center")
+    return ax
+
+
+def seasonality(posterior: PosteriorRecord, ax: Axes | None) -> Axes:
+    if (table := posterior.seasonality) is None:
+        raise ValueError(
+            "the fit has no seasonality: that takes ten days of intraday bars and "
+            "seasonality='auto'"
+        )
+    ax, day = axes(ax, 10, 3.4), table.drop("weekend", errors="ignore")
+    ax.plot(day.to_numpy(), ".-", color=BLUE, markersize=3, linewidth=0.8, label="scale")
+    if "weekend" in table:
+        ax.plot(
+            int(day.to_numpy().argmax()),
+            table["weekend"],
+            "^",
+            color=VERMILION,
+            label="after a weekend",
+        )
+        ax.legend(frameon=False)
+    ticks = np.unique(np.linspace(0, len(day) - 1, 4 if is_narrow() else 7).round().astype(int))
+    ax.set_xticks(ticks, list(day.index[ticks]))
+    ax.set(xlabel="time of day", ylabel="scale of a return", ylim=(0, None))
+    ax.set_title(**heading(posterior, "scale by time of day"))
+    return ax

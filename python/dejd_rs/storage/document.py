@@ -1,0 +1,236 @@
+"""A fit as a manifest and arrays, in the current format version.
+
+Every key is spelled out here, so that a change to a record cannot change the format by accident.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _lib
+from .._text import quote
+from .._types import Floats
+from ..errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
+from ..inputs.arguments import whole
+from ..inputs.seasonality import Seasonality
+from ..inputs.sessions import Sessions
+from ..models import MODELS
+from ..records.draws import COLUMNS, Draws
+from ..records.frozen import FrozenMap
+from ..records.params import Params
+from ..records.posterior import FitRecord, JumpTable, Observations, SamplerStats
+from ..records.prior import Prior, VolatilityPrior
+from ..records.settings import Settings
+from ..records.volatility import Outlook, Volatility
+from .labels import Array, Json, decode_index, decode_label, encode_index, encode_label
+
+FORMAT = "dejd_rs.fit"
+FORMAT_VERSION = 2
+_WARNINGS = {kind.__name__: kind for kind in (DataWarning, ConvergenceWarning, ModelWarning)}
+_PARAMS = "mu sigma lam p_up eta_up eta_down"
+_PRIOR = (
+    "drift_mean drift_weight precision_shape precision_rate jump_odds_shape jump_odds_rate "
+    "up_weight down_weight eta_up_shape eta_up_rate eta_down_shape eta_down_rate"
+)
+_VOLATILITY_PRIOR = "persistence vol_of_vol leverage kick"
+_SETTINGS = "iters burn thin chains seed dt method l_update"
+_STATS = "fallback_share nodes likelihood_error"
+_OUTLOOK = "mean omega alpha gamma beta reference variance"
+
+
+def _fields(record: object, names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names.split()}
+
+
+def _keys(data: Json, names: str) -> dict[str, Any]:
+    return {name: data[name] for name in names.split()}
+
+
+def encode(fit: FitRecord) -> tuple[Json, dict[str, Array]]:
+    data, jumps, season = fit.data, fit.jump_table, fit.data.seasonality
+    modelled = None if np.array_equal(data.modelled, data.values) else data.modelled
+    perhaps = {"scales": fit.volatility.scales, "modelled": modelled, "jump_count": jumps.count}
+    optional = {name: array for name, array in perhaps.items() if array is not None}
+    arrays: dict[str, Array] = {
+        "returns": data.values,
+        "draws": fit.draws.table,
+        "summary": fit.draws.summaries,
+        "p_down": jumps.down,
+        "p_up": jumps.up,
+        "jump_size": jumps.size,
+        **optional,
+        **{f"latent_{name}": array for name, array in fit.latent.items()},
+    }
+
+    def store(array: Array) -> str:
+        name = f"index_{sum(key.startswith('index_') for key in arrays)}"
+        arrays[name] = array
+        return name
+
+    starts = fit.settings.init if isinstance(fit.settings.init, tuple) else None
+    manifest = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": _lib.VERSION,
+        "model": fit.model,
+        "parameters": fit.draws.parameters,
+        "max_jumps": fit.max_jumps,
+        "name": encode_label(fit.name),
+        "index": encode_index(data.index, store),
+        "last_price": data.last_price,
+        "prior": _fields(fit.prior, f"{_PRIOR} name"),
+        "volatility_prior": fit.volatility_prior
+        and _fields(fit.volatility_prior, _VOLATILITY_PRIOR),
+        "fixed": dict(fit.fixed),
+        "settings": {
+            **_fields(fit.settings, _SETTINGS),
+            "init": starts and [_fields(start, _PARAMS) for start in starts],
+        },
+        "stats": _fields(fit.stats, f"acceptance {_STATS}"),
+        "volatility": {
+            "kind": fit.volatility.kind,
+            "outlook": _fields(fit.volatility.outlook, _OUTLOOK),
+        },
+        "seasonality": season
+        and {**_fields(season.sessions, "step breaks"), **_fields(season, "slots scales week")},
+        "state": dict(fit.state),
+        "latent": list(fit.latent),
+        "optional": list(optional),
+        "warnings": [
+            {"category": type(note).__name__, "message": str(note)} for note in fit.warnings
+        ],
+    }
+    return manifest, arrays
+
+
+def _numbers(values: Iterable[Any]) -> tuple[float, ...]:
+    numbers = tuple(map(float, values))
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError("a number is not finite")
+    return numbers
+
+
+def _named_numbers(data: Json) -> FrozenMap[float]:
+    return FrozenMap(dict(zip(data, _numbers(data.values()), strict=True)))
+
+
+def _seasonality(data: Json) -> Seasonality:
+    breaks = tuple((slot, length) for slot, length in map(_numbers, data["breaks"]))
+    slots, scales = (tuple(map(_numbers, data[key])) for key in ("slots", "scales"))
+    (step,), week = _numbers([data["step"]]), _numbers(data["week"])
+    if not (
+        step > 0
+        and week
+        and len(slots) == 3
+        and any(slots)
+        and [*map(len, slots)] == [*map(len, scales)]
+    ):
+        raise ValueError("the seasonality is incomplete")
+    return Seasonality(Sessions(step, breaks), slots, scales, week)
+
+
+def decode(manifest: Json, fetch: Callable[[str], Array]) -> FitRecord:
+    if (model := MODELS.get(manifest["model"])) is None:
+        raise DataError(
+            f"holds the model {quote(manifest['model'])}, from a newer release: upgrade dejd_rs"
+        )
+
+    def floats(name: str, *shape: int) -> Floats:
+        array = fetch(name)
+        # R-hat is infinite for chains too short to judge.
+        unfit = np.isnan if name == "summary" else lambda array: ~np.isfinite(array)
+        if array.shape != shape or array.dtype.kind != "f" or unfit(array).any():
+            raise ValueError(f"{name} should hold {shape} numbers")
+        return np.ascontiguousarray(array, dtype=np.float64)
+
+    def optional(name: str) -> Floats | None:
+        return floats(name, count) if name in manifest["optional"] else None
+
+    starts, stats, more = (
+        manifest["settings"]["init"],
+        manifest["stats"],
+        manifest["volatility_prior"],
+    )
+    settings = Settings(
+        **_keys(manifest["settings"], _SETTINGS),
+        init=starts and [Params(**_keys(start, _PARAMS)) for start in starts],
+    )
+    count, names, kind = (
+        fetch("returns").size,
+        list(manifest["parameters"]),
+        manifest["volatility"]["kind"],
+    )
+    index, max_jumps = (
+        decode_index(manifest["index"], fetch),
+        whole("max_jumps", manifest["max_jumps"], 1, _lib.MAX_JUMPS),
+    )
+    latent = FrozenMap({name: floats(f"latent_{name}", count) for name in manifest["latent"]})
+    state, scales, modelled = (
+        _named_numbers(manifest["state"]),
+        optional("scales"),
+        optional("modelled"),
+    )
+    is_whole = (
+        {*model.latent} <= {*latent}
+        and {*model.state} <= {*state}
+        and (scales is None) == (kind == "constant")
+    )
+    if not (
+        is_whole
+        and kind in model.kinds
+        and 0 < count == len(index)
+        and len(names) == len(model.parameters)
+    ):
+        raise ValueError("its parts do not match")
+    order = [names.index(name) for name in model.parameters]
+    table = floats("draws", len(names), settings.chains, settings.iters)
+    summaries = floats("summary", len(names), len(COLUMNS))[order]
+    values, season, price = (
+        floats("returns", count),
+        manifest["seasonality"],
+        manifest["last_price"],
+    )
+    return FitRecord(
+        name=decode_label(manifest["name"]),
+        dt=settings.dt,
+        seed=settings.seed,
+        volatility=Volatility(
+            kind,
+            scales,
+            Outlook(**_named_numbers(_keys(manifest["volatility"]["outlook"], _OUTLOOK))),
+        ),
+        warnings=tuple(
+            _WARNINGS[note["category"]](note["message"]) for note in manifest["warnings"]
+        ),
+        data=Observations(
+            values,
+            values if modelled is None else modelled,
+            index,
+            _seasonality(season) if season else None,
+            price and float(price),
+        ),
+        draws=Draws(
+            model.parameters,
+            table if order == sorted(order) else table[order],
+            summaries,
+            model.derived(settings.dt, max_jumps),
+        ),
+        jump_table=JumpTable(
+            floats("p_down", count),
+            floats("p_up", count),
+            floats("jump_size", count),
+            optional("jump_count"),
+        ),
+        threads=None,
+        model=model.name,
+        prior=Prior(**_keys(manifest["prior"], _PRIOR)).named(manifest["prior"]["name"]),
+        settings=settings,
+        stats=SamplerStats(_numbers(stats["acceptance"]), **_keys(stats, _STATS)),
+        max_jumps=max_jumps,
+        volatility_prior=VolatilityPrior(**_keys(more, _VOLATILITY_PRIOR)) if more else None,
+        fixed=_named_numbers(manifest["fixed"]),
+        latent=latent,
+        state=state,
+    )
