@@ -26,7 +26,7 @@ def test_layouts(name):
     ],
 )
 def test_tables_without_dates(text):
-    assert_expected(series := read(text), None)
+    assert_expected(series := read(text, order="oldest_first"), None)
     assert series.index.equals(pd.RangeIndex(39))
 
 

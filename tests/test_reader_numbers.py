@@ -1,8 +1,11 @@
 """From cells to returns: number conventions, missing values and kinds of series."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
+import dejd_rs as dejd
 from price_tables import DATES, EXPECTED, PRICES, assert_expected, read, with_line
 
 
@@ -16,7 +19,8 @@ def test_thousands_marks_are_decided_from_the_whole_file():
         )
         np.testing.assert_allclose(read(text, column=1), np.diff(np.log(whole)))
     np.testing.assert_allclose(
-        read("1.998\n1.999\n2\n2.001\n"), np.diff(np.log([1.998, 1.999, 2, 2.001]))
+        read("1.998\n1.999\n2\n2.001\n", order="oldest_first"),
+        np.diff(np.log([1.998, 1.999, 2, 2.001])),
     )
 
 
@@ -41,9 +45,9 @@ def test_a_return_spans_a_missing_price(missing):
     ],
 )
 def test_kinds(name, spell, kind):
-    series = read(
-        f"Date,{name}\n"
-        + "".join(f"{d:%F},{spell(r)}\n" for d, r in zip(DATES[1:], EXPECTED, strict=True))
-    )
+    rows = (f"{d:%F},{spell(r)}\n" for d, r in zip(DATES[1:], EXPECTED, strict=True))
+    is_guess = (name, kind) == ("ACME", "log_returns")
+    with pytest.warns(dejd.DataWarning, match="guess") if is_guess else nullcontext():
+        series = read(f"Date,{name}\n" + "".join(rows))
     assert_expected(series)
     assert series.attrs["kind"] == kind

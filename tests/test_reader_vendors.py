@@ -36,6 +36,10 @@ def test_real_vendor_files(entry):
         if "expect_warning" in case:
             with pytest.warns(dejd.DataWarning, match=case["expect_warning"].split(":")[0]):
                 x = dejd.read_returns(path, **options)
+        elif not case["first_date"]:
+            # Without dates or names, the order or the kind is a guess.
+            with pytest.warns(dejd.DataWarning, match="order=|kind="):
+                x = dejd.read_returns(path, **options)
         else:
             x = dejd.read_returns(path, **options)
         assert (len(x), x.attrs["kind"]) == (case["n_returns"], entry["kind"])

@@ -1,0 +1,219 @@
+"""Which columns hold the tickers and the prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._text import listing, quote
+from .._types import Floats
+from ..errors import DataError
+from . import vocabulary
+from .cell_types import Type
+from .date_columns import date_cells, find_date_columns, is_counter
+from .dates import parse_dates
+from .numbers import parse_numbers
+from .table import SAMPLE, Table
+from .vocabulary import Role, role, words
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions in a table."""
+
+    date: list[int]
+    #: In a long table, the column that says whose price each row is.
+    ticker: int | None
+    values: list[int]
+
+
+def classify(table: Table, ticker_column: str | int | None) -> Columns:
+    date = find_date_columns(table)
+    width = max(len(table.header.fields), len(table.types))
+    types = table.types + [Type.MISSING] * (width - len(table.types))
+    others = [column for column in range(width) if column not in date]
+    if ticker_column is None:
+        ticker = _ticker_column(table, [c for c in others if types[c] != Type.MISSING], date)
+    elif found := _find(table, ticker_column):
+        ticker = found[0]
+    else:
+        raise DataError(
+            f"there is no column {quote(ticker_column)} for ticker_column; choose from "
+            f"{listing(map(table.header.label, others), 50)}"
+        )
+    values = [
+        column
+        for column in others
+        if column != ticker
+        and (
+            (types[column] == Type.NUMBER and not _is_note(table, column))
+            or (types[column] == Type.MISSING and table.header.field(column))
+            or (types[column] == Type.TEXT and role(table.header.field(column)) <= Role.CLOSE)
+        )
+    ]
+    if len(values) > 1 and is_counter(table, values[0]):
+        values = values[1:]
+    if not values:
+        raise DataError("the table has no column of prices or returns")
+    return Columns(date, ticker, values)
+
+
+def _is_note(table: Table, column: int) -> bool:
+    """A few cells beside the table, under no heading."""
+    if table.header.field(column) or not table.header.fields:
+        return False
+    texts = table.texts(column, 5000)
+    return sum(map(bool, texts)) <= min(5, len(texts) / 4)
+
+
+def code_column(table: Table, columns: Columns, dates: pd.DatetimeIndex) -> int | None:
+    """Where dates repeat, the column of digits that parts the rows into whole series."""
+    if dates.is_unique or (days := dates.nunique()) > 0.9 * len(dates):
+        return None
+    for column in columns.values[:20] if len(columns.values) > 1 else ():
+        if role(table.header.field(column)) == Role.UNKNOWN and all(
+            map(str.isdigit, table.texts(column, SAMPLE))
+        ):
+            codes = pd.factorize(np.array(table.texts(column), dtype=object))[0]
+            counts = np.bincount(codes)
+            # The sizes of trades are neither in blocks, nor there on most dates.
+            is_whole = (np.diff(codes) >= 0).all() or 2 * counts.max() >= days
+            is_key = not pd.MultiIndex.from_arrays([dates, codes]).has_duplicates
+            if is_whole and is_key and np.median(counts) >= 3:
+                return column
+    return None
+
+
+def _ticker_column(table: Table, columns: list[int], date: list[int]) -> int | None:
+    named = [column for column in columns if vocabulary.is_ticker_name(table.header.field(column))]
+    named = [
+        c
+        for c in named
+        if table.types[c] == Type.TEXT
+        or (
+            2 * len(set(table.texts(c, 5000))) <= len(table.rows[:5000])
+            and all(text.isdigit() for text in table.texts(c, SAMPLE))
+        )
+    ]
+    if named:
+        return min(named, key=lambda column: "name" in words(table.header.field(column)))
+    texts = [column for column in columns if table.types[column] == Type.TEXT]
+    if date and texts:
+        dates = list(zip(*(table.texts(column) for column in date), strict=True))
+        if len(set(dates)) < 0.9 * len(dates):
+            return max(
+                texts, key=lambda column: len(set(zip(dates, table.texts(column), strict=True)))
+            )
+    return None
+
+
+def choose_values(table: Table, columns: Columns, column: str | int | None) -> list[int]:
+    """The columns to read: one, or one per ticker in a wide table."""
+    header = table.header
+    if column is not None:
+        return _named(table, columns, column)
+    roles = {c: role(header.field(c)) for c in columns.values}
+    filled = [c for c in roles if c < len(table.types) and table.types[c] != Type.MISSING] or list(
+        roles
+    )
+    best = min(roles[c] for c in filled)
+    chosen = [c for c in roles if roles[c] == best]
+    unknown = [c for c in roles if roles[c] == Role.UNKNOWN]
+    # In a wide table of tickers, one may happen to spell a word such as NAV or LOW.
+    is_panel = (
+        len(unknown) > 1
+        and all(header.field(c).isupper() for c in roles)
+        and 3 * len(unknown) > 2 * len(roles)
+    )
+    if best < Role.UNKNOWN and not (is_panel and best > Role.CLOSE):
+        if best == Role.RETURN:
+            return sorted(
+                chosen + [c for c in unknown if vocabulary.has_return_stem(header.field(c))]
+            )
+        plain = [c for c in chosen if not vocabulary.other_words(header.field(c))]
+        return plain or chosen
+    if best == Role.DECOY:
+        if len(chosen) == 1 and vocabulary.says_return(header.field(chosen[0])):
+            return chosen
+        raise DataError(
+            f"no column is a closing price; choose from {listing(map(header.label, roles))} with "
+            "column= (--column)"
+        )
+    if len(unknown) == 1:
+        return unknown
+    close = _close_of_bars(table, columns, [c for c in columns.values if c in filled][:4])
+    return (
+        [close]
+        if close is not None
+        else [c for c in roles if not vocabulary.is_volume_name(header.field(c)) or is_panel]
+    )
+
+
+def _find(table: Table, column: str | int) -> list[int]:
+    """The columns of that name, else of a like name, else the one at that position."""
+    header, width = table.header, max(len(table.header.fields), len(table.types))
+
+    def loose(name: str) -> str:
+        return "".join(c for c in name.casefold() if c.isalnum() or c == "%")
+
+    wanted = str(column)
+    by_name = range(width) if isinstance(column, str) else ()
+    return (
+        [c for c in by_name if header.field(c) == wanted]
+        or [c for c in by_name if loose(header.field(c)) == loose(wanted) != ""]
+        or [c for c in range(width) if str(c) == wanted]
+    )
+
+
+def _named(table: Table, columns: Columns, column: str | int) -> list[int]:
+    header, wanted = table.header, str(column)
+    if found := _find(table, column):
+        if set(found) <= set(columns.date):
+            raise DataError(
+                f"column {quote(column)} holds the dates; choose from "
+                f"{listing(map(header.label, columns.values))}"
+            )
+        return [c for c in found if c not in columns.date]
+    if owned := [c for c in columns.values if header.ticker(c) == wanted]:
+        return choose_values(table, Columns(columns.date, columns.ticker, owned), None)
+    choices = dict.fromkeys(map(header.label, columns.values))
+    raise DataError(
+        f"there is no column {quote(column)}; choose from {listing(choices, 50)} with column= "
+        "(--column)"
+    )
+
+
+def _close_of_bars(table: Table, columns: Columns, four: list[int]) -> int | None:
+    """The close, if four unnamed columns behave as open, high, low and close do."""
+    if len(four) < 4 or len(table.rows) < 3:
+        return None
+    try:
+        bars: list[Floats] = [parse_numbers(table.cells(c, SAMPLE), None, list)[0] for c in four]
+        dates = (
+            parse_dates(date_cells(table, columns.date), None, None)[:SAMPLE]
+            if columns.date
+            else None
+        )
+    except DataError:
+        return None
+    prices = np.array(bars)[:, :: -1 if dates is not None and dates[0] > dates[-1] else 1]
+    prices = prices[:, (prices > 0).all(axis=0)]
+    if prices.shape[1] < 3:
+        return None
+    is_high, is_low = (
+        np.mean(prices == extreme, axis=1) for extreme in (prices.max(axis=0), prices.min(axis=0))
+    )
+    high, low = int(is_high.argmax()), int(is_low.argmax())
+    if high == low or min(is_high[high], is_low[low]) < 0.97:
+        return None
+    # A bar opens near the last close, but does not close near the last open.
+    first, second = (position for position in range(4) if position not in (high, low))
+    forward = np.abs(prices[first, 1:] - prices[second, :-1]).mean()
+    backward = np.abs(prices[second, 1:] - prices[first, :-1]).mean()
+    if np.median(prices[high] / prices[low]) > 1.25 or (
+        np.mean(prices[first] > prices[second]) in (0, 1) and prices.shape[1] > 20
+    ):
+        return None
+    if backward < 0.7 * forward:
+        return four[first]
+    return four[second] if forward < 0.7 * backward or (high, low) == (1, 2) else None

@@ -1,0 +1,132 @@
+"""Which columns of a table say when each row was."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from .._text import quote
+from ..errors import DataError
+from .cell_types import Type
+from .dates import parse_dates
+from .shapes import Cells
+from .table import SAMPLE, Table
+from .vocabulary import Role, is_date_name, is_ticker_name, is_time_name, role, words
+
+
+def find_date_columns(table: Table) -> list[int]:
+    """The date, then any parts that go with it: month and day, or the time."""
+    by_words = {words(table.header.field(column)): column for column in range(len(table.types))}
+    if Type.DATE not in table.types and {("year",), ("month",)} <= set(by_words):
+        return [by_words[part,] for part in ("year", "month", "day") if (part,) in by_words]
+    date = _date_column(table)
+    times = [c for c in range(len(table.types)) if c != date and _holds_times(table, c, date)]
+    if date is None:
+        if times and _runs_backwards(table.texts(times[0], SAMPLE)):
+            name = quote(table.header.label(times[0]))
+            raise DataError(
+                f"the times in column {name} run backwards; add dates, or put the oldest first"
+            )
+        return []
+    has_time = any(":" in text.removesuffix(" 00:00:00") for text in table.texts(date, SAMPLE))
+    return [date] if has_time else [date, *times[:1]]
+
+
+def date_cells(table: Table, columns: list[int]) -> Cells:
+    """The parts of each date, joined into one text."""
+    if len(columns) == 1:
+        return table.cells(columns[0])
+    first, *parts = (table.texts(column) for column in columns)
+    if words(table.header.field(columns[0])) == ("year",):
+        texts = list(map("-".join, zip(first, *parts, strict=True)))
+    else:
+        times = parts[0] if table.types[columns[1]] == Type.TIME else _clock_times(parts[0])
+        # A workbook gives a date the time 00:00:00.
+        days = (day.removesuffix(" 00:00:00") for day in first)
+        texts = list(map(" ".join, zip(days, times, strict=True)))
+    return Cells.of(table.header.label(columns[0]), texts, table.lines)
+
+
+def is_counter(table: Table, column: int) -> bool:
+    """Row numbers: 0, 1, 2 and so on."""
+    texts = table.texts(column, SAMPLE)
+    if len(texts) < 3 or not all(re.fullmatch("[0-9]{1,9}", text) for text in texts):
+        return False
+    numbers = np.array(texts, dtype=np.int64)
+    return bool(numbers[0] < 1000 and np.mean(np.diff(numbers) == 1) > 0.8)
+
+
+def _date_column(table: Table) -> int | None:
+    def of_type(kind: Type) -> list[int]:
+        return [column for column, found in enumerate(table.types) if found == kind]
+
+    def rank(column: int) -> tuple[bool, bool, bool]:
+        # An expiry or a download date is the same in every row, and a year nearly so.
+        name, texts = table.header.field(column), table.texts(column, SAMPLE)
+        is_coarse = len(set(texts)) == 1 or words(name) == ("year",)
+        is_clock = table.types[column] == Type.NUMBER and is_time_name(name)
+        return is_clock and len(texts[0]) < 9, is_coarse, not is_date_name(name)
+
+    if dated := of_type(Type.DATE):
+        return min(dated, key=rank)
+    numeric = of_type(Type.NUMBER)
+    named = [c for c in sorted(numeric + of_type(Type.TEXT)) if _is_named_as_date(table, c)]
+    if named and len(table.types) > 1:
+        return min(named, key=rank)
+    if len(numeric) > 1 and _holds_numeric_dates(table, numeric[0]):
+        return numeric[0]
+    # Dates that cannot be read must be refused: ignoring them could reverse the series.
+    firsts = table.texts(0, 5)
+    looks_dated = len(set(firsts)) > 1 and all(sum(map(str.isdigit, text)) >= 4 for text in firsts)
+    is_text = table.types[0] == Type.TEXT and not is_ticker_name(table.header.field(0))
+    return 0 if looks_dated and is_text else None
+
+
+def _is_named_as_date(table: Table, column: int) -> bool:
+    name = table.header.field(column)
+    if not is_date_name(name) or role(name) < Role.UNKNOWN or is_counter(table, column):
+        return False
+    # "52 Week High" has a word for a date too.
+    is_plain = column == 0 or len(words(name)) == 1 or "date" in words(name)
+    return is_plain or _holds_numeric_dates(table, column)
+
+
+def _holds_numeric_dates(table: Table, column: int) -> bool:
+    cells = table.cells(column, SAMPLE)
+    if role(cells.name) < Role.UNKNOWN or not all(
+        re.fullmatch(r"9{6,19}(\.9)?", s) for s in cells.shapes
+    ):
+        return False
+    if all(re.fullmatch("(19|20)[0-9]{2}[01][0-9][0-3][0-9]", text) for text in cells.texts):
+        return True
+    try:
+        dates = parse_dates(cells, None, None)
+    except DataError:
+        # Dates with a fault among them must not pass for prices.
+        return all(re.fullmatch("(19|20)[0-9]{6}", text) for text in cells.texts)
+    steps = np.diff(dates.to_numpy().view(np.int64))
+    return not steps.size or bool(max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9)
+
+
+def _holds_times(table: Table, column: int, date: int | None) -> bool:
+    if table.types[column] != Type.NUMBER or date is None:
+        return table.types[column] == Type.TIME
+    texts = table.texts(column, SAMPLE)
+    if not all(re.fullmatch("[0-9]{1,6}", text) for text in texts):
+        return False
+    if table.header.fields:
+        return is_time_name(table.header.field(column))
+    # No price or volume starts with a zero and has no decimals.
+    return column == date + 1 and any(re.fullmatch("0[0-9]{3,5}", text) for text in texts)
+
+
+def _runs_backwards(times: list[str]) -> bool:
+    pairs = list(pairwise(times))
+    return sum(a > b for a, b in pairs) > sum(a < b for a, b in pairs)
+
+
+def _clock_times(numbers: list[str]) -> list[str]:
+    """93000 or 930 as 09:30:00."""
+    digits = 4 if max(map(len, numbers)) <= 4 else 6
+    padded = (text.zfill(digits).ljust(6, "0") for text in numbers)
+    return [f"{text[:2]}:{text[2:4]}:{text[4:]}" for text in padded]

@@ -1,0 +1,114 @@
+"""Cutting text into cells."""
+
+import re
+from itertools import pairwise
+
+from .._lib import Grid
+from ..errors import DataError
+from ..inputs.series import MAX_RETURNS
+from .cell_types import Type, type_of
+
+_ALIGNED = "aligned"
+_BLANKS = "blanks"
+#: In order of preference. Aligned columns are parted by two or more spaces.
+_DELIMITERS = ("\t", ";", "|", ",", _ALIGNED, _BLANKS)
+_MAX_CELLS = 500_000_000
+_SAMPLE_CHARACTERS = 30_000
+
+
+def split(text: str, is_grid: bool) -> tuple[Grid, bool]:
+    """The cells, and whether white space parts them, so that an empty cell leaves no trace."""
+    if not text or text.isspace():
+        raise DataError("the file is empty")
+    if re.match(r"\s*<(?:!doctype|html|\?xml|table)", text[:200], re.IGNORECASE):
+        raise DataError("this is a web page or XML, not a table; export the prices as CSV")
+    if (lines := text.count("\n")) > MAX_RETURNS + 1000:
+        raise DataError(f"the file has {lines:,} lines; the limit is {MAX_RETURNS:,}")
+    if declared := re.match(r'"?sep=([ -~\t])"?[,;]*\n', text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        # A workbook may hold the lines of a text file, all in one column.
+        sample = _sample(text)
+        delimiter = "\t" if is_grid and re.search(r"\S\t+\S", sample) else _choose(sample)
+    if len(text) > _MAX_CELLS and text.count(delimiter) > _MAX_CELLS:
+        raise DataError(f"the file has more than the limit of {_MAX_CELLS:,} cells")
+    return _grid(text, delimiter), delimiter in (_ALIGNED, _BLANKS)
+
+
+def _grid(text: str, delimiter: str) -> Grid:
+    if delimiter == _BLANKS:
+        return Grid(text, None)
+    if delimiter == _ALIGNED:
+        return Grid(re.sub(r"[ \t]{2,}", "\t", re.sub(r"(?m)^[ \t]+", "", text)), ord("\t"))
+    if f'{delimiter} "' in text[:_SAMPLE_CHARACTERS]:
+        text = text.replace(f'{delimiter} "', f'{delimiter}"')
+    return Grid(text, ord(delimiter))
+
+
+def _sample(text: str) -> str:
+    """Whole lines from the start, and at least 40 of them however wide they are."""
+    end = 0
+    for _ in range(40):
+        end = text.find("\n", end, 1 << 20) + 1 or end
+    return (
+        text[: max(end, text.rfind("\n", 0, _SAMPLE_CHARACTERS) + 1)]
+        if len(text) > _SAMPLE_CHARACTERS and end
+        else text[: 1 << 20]
+    )
+
+
+def _choose(sample: str) -> str:
+    """The delimiter that leaves the most characters in cells that are numbers or dates."""
+    tables = {}
+    for delimiter in _DELIMITERS:
+        grid = _grid(sample, delimiter)
+        tables[delimiter] = [
+            cells for row in range(min(len(grid), 400)) if (cells := grid.row(row))
+        ]
+    scores = {delimiter: _score(rows) for delimiter, rows in tables.items()}
+    best = max(scores.values())
+    close = [delimiter for delimiter in _DELIMITERS if scores[delimiter] >= 0.9 * best]
+    parting = [delimiter for delimiter in close if _usual_width(tables[delimiter]) > 1]
+    if parting and (parting[0] == close[0] or _has_real_columns(tables[parting[0]])):
+        # Aligned columns may be only one space apart in the heading or where numbers are longest.
+        if (
+            parting[0] == _ALIGNED
+            and _BLANKS in parting
+            and _evenness(tables[_BLANKS]) > _evenness(tables[_ALIGNED])
+        ):
+            return _BLANKS
+        return parting[0]
+    return close[0]
+
+
+def _score(rows: list[list[str]]) -> float:
+    cells = [cell for row in rows for cell in row]
+    sizes = [sum(map(str.isalnum, cell[:100])) for cell in cells]
+    return sum(
+        size for cell, size in zip(cells, sizes, strict=True) if type_of(cell) != Type.TEXT
+    ) / max(sum(sizes), 1)
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    widths = sorted(len(row) for row in rows if any(type_of(cell).is_value for cell in row))
+    return widths[3 * len(widths) // 4] if widths else 0
+
+
+def _evenness(rows: list[list[str]]) -> int:
+    width = _usual_width(rows)
+    return sum(len(row) == width for row in rows)
+
+
+def _has_real_columns(rows: list[list[str]]) -> bool:
+    """Tells "1,225" as a counter and a value from "1,225" as one number."""
+    values = [row for row in rows if type_of(row[0]).is_value]
+    if (len(rows[0]) > 1 and type_of(rows[0][-1]) == Type.TEXT) or not all(
+        re.fullmatch(r"[-+(]?\D{0,4}[0-9.]+", row[0]) for row in values
+    ):
+        return True
+    firsts = [int(re.sub("[^0-9]", "", row[0]) or 0) for row in values]
+    return (
+        len(firsts) > 2
+        and len({(b > a) - (b < a) for a, b in pairwise(firsts)}) == 1
+        and firsts[0] != firsts[1]
+    )

@@ -1,0 +1,126 @@
+"""What each column of a grid holds, and where the table and its heading start."""
+
+import re
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+
+from .._lib import Grid
+from .._text import quote
+from ..errors import DataError
+from .cell_types import Type, type_of
+from .vocabulary import is_date_name
+
+MAX_COLUMNS = 100_000
+_HEAD_ROWS = 300
+_SAMPLE_CELLS = 40_000
+_MOST_HEADING_ROWS = 6
+
+
+class Layout:
+    """Judged from the first rows and a spread of the rest.
+
+    Attributes:
+        types: What most cells of each column hold.
+        typed: The columns of numbers, dates or times.
+        key: The column that every row of data fills: the dates, if there are any.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.widths, self.lines = grid, grid.widths(), grid.lines().astype(np.int64)
+        filled = np.flatnonzero(self.widths)
+        if not filled.size:
+            raise DataError("the file is empty")
+        if (width := int(self.widths.max())) > MAX_COLUMNS:
+            line = self.lines[self.widths.argmax()]
+            raise DataError(f"line {line} has {width:,} cells; the limit is {MAX_COLUMNS:,}")
+        self._head: list[int] = filled[: min(_HEAD_ROWS, max(40, _SAMPLE_CELLS // width))].tolist()
+        spread = filled[:: max(1, 2 * len(filled) // len(self._head))].tolist()
+        sample = [self.row_types(row) for row in sorted({*self._head, *spread})]
+        sample = [types for types in sample if any(kind.is_value for kind in types)]
+        columns = range(max(map(len, sample), default=0))
+        self.types = [_commonest(sample, column) for column in columns]
+        self.typed = [column for column in columns if self.types[column].is_value]
+        if not self.typed:
+            raise DataError(
+                f"there are no rows of numbers; the file ends with {self.show(filled[-1])}"
+            )
+        self.key = next((c for c in self.typed if self.types[c] == Type.DATE), self.typed[0])
+
+    def show(self, row: int) -> str:
+        return f"line {self.lines[row]} ({quote(' '.join(self.grid.row(row)))})"
+
+    def key_of(self, row: int) -> str:
+        return self.grid.column(self.key, row, row + 1)[0]
+
+    def row_types(self, row: int) -> list[Type]:
+        return [type_of(cell) for cell in self.grid.row(row)]
+
+    def typed_cells(self, row: int) -> dict[int, Type]:
+        types = self.row_types(row) + [Type.MISSING] * len(self.types)
+        return {column: types[column] for column in self.typed}
+
+    def locate(self) -> tuple[list[int], int]:
+        """The rows of the heading, if any, and the first row of the body."""
+        first = self._first_data_row()
+        above = [row for row in self._head if row < first]
+        if heading := self._heading(above, first):
+            return heading, heading[-1] + 1
+        # Rows of full width just above may be data with a fault, which must not be skipped.
+        alike = (row for row in above if self.widths[row] == self.widths[first])
+        return [], next((row for row in alike if any(map(_is_numeric, self.grid.row(row)))), first)
+
+    def _first_data_row(self) -> int:
+        """The start of the first long run of data. Short ones belong to a preamble."""
+        runs = [list(rows) for is_data, rows in groupby(self._head, self._is_data) if is_data]
+        if not runs:
+            raise DataError(
+                f"no table starts in the first {len(self._head)} lines; delete the text above it"
+            )
+        enough = min(10, max(map(len, runs)))
+        return next(run[0] for run in runs if len(run) >= enough)
+
+    def _heading(self, above: list[int], first: int) -> list[int]:
+        found = [row for row in above if self._is_heading(row)]
+        if not found:
+            # pandas leaves the index unnamed, and tickers or column numbers look like data.
+            top = above[-1] if above else first
+            return [top] if self.key == 0 and self.key_of(top) == "" else []
+        # A heading that comes again, as on every page, starts the table where it first stands.
+        rows = [next(row for row in found if self.grid.row(row) == self.grid.row(found[-1]))]
+        while rows[0] - 1 in found and self.follows(rows[0] - 1, rows[0]):
+            rows.insert(0, rows[0] - 1)
+        return rows[-_MOST_HEADING_ROWS:]
+
+    def follows(self, upper: int, lower: int) -> bool:
+        """Whether nothing, not even an empty line, parts the two rows."""
+        return bool(lower == upper + 1 and self.lines[lower] == self.lines[upper] + 1)
+
+    def _is_data(self, row: int) -> bool:
+        cells = self.typed_cells(row)
+        if self.types[self.key] == Type.DATE:
+            return cells[self.key] == Type.DATE
+        return cells[self.key] != Type.TEXT and any(kind.is_value for kind in cells.values())
+
+    def _is_heading(self, row: int) -> bool:
+        cells, key = self.typed_cells(row), self.key_of(row)
+        if cells[self.key].is_value or (len(self.typed) == 1 and _is_numeric(key)):
+            return False
+        if is_date_name(key) and (self.widths[row] > 1 or len(key.split()) == 1):
+            return True
+        others = [kind for column, kind in cells.items() if column != self.key] or [cells[self.key]]
+        names = others.count(Type.TEXT)
+        return 2 * names >= len(others) and (names > 1 or Type.NUMBER not in others)
+
+
+def _is_numeric(cell: str) -> bool:
+    """A value, or a spoilt one such as "about 1.5"."""
+    spoilt = re.fullmatch(r"(?i)[-+]?inf(inity)?|\D{0,8}\d+[.,]\d+\D{0,8}", cell[:100])
+    return type_of(cell).is_value or spoilt is not None
+
+
+def _commonest(sample: list[list[Type]], column: int) -> Type:
+    counts = Counter(types[column] for types in sample if column < len(types))
+    del counts[Type.MISSING]
+    return counts.most_common(1)[0][0] if counts else Type.MISSING

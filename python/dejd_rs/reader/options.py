@@ -1,0 +1,38 @@
+"""The reader's arguments."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..inputs.arguments import choice
+from .dates import DATE_ORDERS
+from .kinds import KINDS
+from .periods import Interval
+
+ORDERS = ("oldest_first", "newest_first")
+
+
+@dataclass(frozen=True)
+class Options:
+    column: str | int | None
+    ticker_column: str | int | None
+    kind: str | None
+    start: object
+    end: object
+    resample: str | None
+    order: str | None
+    date_order: str | None
+    decimal: str | None
+    missing: str | Iterable[str]
+    encoding: str | None
+    sheet: str | None
+
+    def __post_init__(self) -> None:
+        named = {"kind": KINDS, "date_order": DATE_ORDERS, "decimal": (".", ","), "order": ORDERS}
+        for name, choices in named.items():
+            if (value := getattr(self, name)) is not None:
+                choice(name, value, choices)
+        if self.resample is not None:
+            Interval.of(self.resample)
+        is_several = isinstance(self.missing, Iterable) and not isinstance(self.missing, str)
+        spellings = self.missing if is_several else [self.missing]
+        object.__setattr__(self, "missing", [str(text) for text in spellings])

@@ -1,0 +1,57 @@
+"""Cells grouped by shape: their text with every digit made a 9.
+
+A million cells have a handful of shapes. So each shape is understood once, by a regular
+expression, and its cells are converted together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._text import quote
+from .._types import Integers
+from ..errors import DataError
+
+_TO_NINES = bytes.maketrans(b"012345678", b"999999999")
+#: No number or date is longer. The bound keeps regular expressions quick on any input.
+LONGEST = 80
+
+
+def shape_of(cell: str) -> str:
+    return cell.encode().translate(_TO_NINES).decode()
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column of a table."""
+
+    name: str
+    texts: list[str]
+    lines: Integers
+    #: The texts joined by NUL, which the table cannot hold.
+    joined: str
+    shapes: list[str]
+    #: For each cell, its position in `shapes`, which are in order of first appearance.
+    codes: Integers
+
+    @classmethod
+    def of(cls, name: str, texts: list[str], lines: Integers) -> "Cells":
+        joined = "\0".join(texts)
+        shaped = shape_of(joined)
+        first = shape_of(texts[0]) if texts else ""
+        if len(shaped) == (len(first) + 1) * len(texts) - 1 and shaped + "\0" == (
+            first + "\0"
+        ) * len(texts):
+            return cls(name, texts, lines, joined, [first], np.zeros(len(texts), dtype=np.int64))
+        codes, shapes = pd.factorize(np.array(shaped.split("\0") if texts else [], dtype=object))
+        return cls(name, texts, lines, joined, list(shapes), codes.astype(np.int64, copy=False))
+
+    def first_with(self, shape: str) -> int:
+        return int(np.argmax(self.codes == self.shapes.index(shape)))
+
+    def mention(self, row: int) -> str:
+        return f"{quote(self.texts[row])} on line {self.lines[row]}"
+
+    def error(self, row: int, problem: str) -> DataError:
+        return DataError(f"column {quote(self.name)}: {self.mention(row)} {problem}")
