@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -62,6 +63,45 @@ def test_a_garch_fit_answers_as_before(tmp_path):
     assert loaded.log_evidence() == fit.log_evidence()
 
 
+@pytest.mark.parametrize("name", INDEXES)
+def test_version_1_opens_with_every_kind_of_index(name):
+    fit = dejd.load(ROOT / f"tests/data/format-1/{re.sub('[ ,]+', '-', name)}.dejd")
+    assert list(fit.returns.index) == list(INDEXES[name]) and fit.model == "dejd"
+    np.testing.assert_array_equal(fit.returns, np.sin(np.arange(40.0) ** 2) / 100)
+
+
+@pytest.mark.parametrize("kind", ["constant", "garch", "given"])
+def test_version_1_answers_as_its_release_did(kind):
+    folder = ROOT / "tests/data/format-1"
+    fit = dejd.load(folder / f"{kind}.dejd")
+    found = [fit.value_at_risk(), fit.expected_shortfall(), fit.params.lam, fit.thresholds().k_down]
+    assert fit.volatility.kind == kind
+    assert found == pytest.approx(json.loads((folder / "answers.json").read_text())[kind], rel=1e-6)
+
+
+def test_version_2_opens():
+    fit = dejd.load(path := ROOT / "tests/data/format-2.dejd")
+    arrays = np.load(path, allow_pickle=False)
+    assert (fit.model, dict(fit.fixed), len(fit.seasonality)) == ("stochastic", {"kick_up": 0}, 7)
+    np.testing.assert_array_equal(fit.draws["leverage"], arrays["draws"][8])
+    assert fit.volatility_path().shape == (len(arrays["returns"]), 4)
+
+
+@pytest.mark.parametrize("spellings", [("A-DEC", "Y-DEC"), ("H", "h"), ("T", "min")])
+def test_periods_open_under_any_pandas_spelling(spellings, tmp_path):
+    index = pd.period_range("1950", periods=40, freq=spellings[1])
+    quiet_sample(returns(40).set_axis(index), iters=3, seed=1).save(path := tmp_path / "fit.dejd")
+    for spelling in spellings:
+
+        def respelt(text, spelling=spelling):
+            text = json.dumps(json.loads(text))
+            assert f'"{spellings[1]}"' in text
+            return text.replace(f'"{spellings[1]}"', f'"{spelling}"')
+
+        (tmp_path / "other.dejd").write_bytes(rewritten(path.read_bytes(), "fit.json", respelt))
+        assert dejd.load(tmp_path / "other.dejd").returns.index.equals(index)
+
+
 def test_format_version_1_still_opens():
     """The fixture is frozen: a new format version adds a file, and never replaces this one."""
     path = ROOT / "tests/data/format-1.dejd"
@@ -100,9 +140,9 @@ def npy(array):
         (lambda data: b"", "not a saved"),
         (
             lambda data: rewritten(
-                data, "fit.json", lambda text: json.dumps(json.loads(text) | {"format_version": 2})
+                data, "fit.json", lambda text: json.dumps(json.loads(text) | {"format_version": 3})
             ),
-            "version 2.*upgrade",
+            "version 3.*upgrade",
         ),
         (
             lambda data: rewritten(data, "draws.npy", lambda _: npy(np.zeros(3))),
