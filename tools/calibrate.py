@@ -1,4 +1,4 @@
-"""Simulation-based calibration of both samplers (Talts and others, 2018).
+"""Simulation-based calibration of every sampler (Talts and others, 2018).
 
 Usage: python tools/calibrate.py [DATA_SETS_PER_PRIOR]
 
@@ -8,6 +8,7 @@ the true value among the posterior draws is uniform.
 
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,9 @@ PRIORS = {
     # Calibration needs a prior fixed in advance, so this is the auto prior of other data.
     "auto": dejd.Prior.auto(np.random.default_rng(0).normal(0, 0.01, 500)),
 }
+#: About one jump in a step, so that several are common.
+CROWDED = replace(PRIORS["auto"], jump_odds_shape=4, jump_odds_rate=4)
+MOVING = dejd.VolatilityPrior(persistence=(20, 1.5), vol_of_vol=(0.5, 5))
 
 
 def draw_params(prior: dejd.Prior, rng: np.random.Generator) -> dejd.Params:
@@ -44,36 +48,69 @@ def draw_params(prior: dejd.Prior, rng: np.random.Generator) -> dejd.Params:
     )
 
 
-def p_values(truth: dejd.Prior, assumed: dejd.Prior, method: str, count: int) -> dict[str, float]:
-    """Chi-square tests of uniform ranks, for each parameter and for the log likelihood."""
-    rng = np.random.default_rng(1)
-    truths = [draw_params(truth, rng) for _ in range(count)]
+def draw_volatility(prior: dejd.VolatilityPrior, rng: np.random.Generator) -> dejd.VolatilityParams:
+    shape, rate = prior.vol_of_vol
+    return dejd.VolatilityParams(
+        2 * rng.beta(*prior.persistence) - 1,
+        np.sqrt(rng.gamma(shape, 1 / rate)),
+        2 * rng.beta(*prior.leverage) - 1,
+        *rng.normal(*prior.kick, 2),
+    )
+
+
+def stochastic_p_values(count: int, assumed: dejd.VolatilityPrior = MOVING) -> dict[str, float]:
+    """As `p_values`, for the eleven parameters."""
+    rng, prior = np.random.default_rng(1), PRIORS["auto"]
+    truths = [(draw_params(prior, rng), draw_volatility(MOVING, rng)) for _ in range(count)]
     data = {
-        k: dejd.simulate(params, RETURNS, seed=k)["log_return"].to_numpy()
-        for k, params in enumerate(truths)
+        k: dejd.simulate(six, RETURNS, seed=k, volatility=five)["log_return"].to_numpy()
+        for k, (six, five) in enumerate(truths)
     }
+    fits = fit_all(data, prior, thin=8, volatility="stochastic", volatility_prior=assumed)
+    values = [{**vars(six), **vars(five)} for six, five in truths]
+    ranks = [
+        [np.sum(fit.draws[name] < value) for name, value in values[k].items()]
+        for k, fit in fits.items()
+    ]
+    return uniformity(list(values[0]), ranks)
+
+
+def uniformity(names: list[str], ranks: list[list[int]]) -> dict[str, float]:
+    binned = np.array(ranks).T * BINS // (DRAWS + 1)
+    tests = (stats.chisquare(np.bincount(column, minlength=BINS)) for column in binned)
+    return {name: test.pvalue for name, test in zip(names, tests, strict=True)}
+
+
+def fit_all(data: dict[int, np.ndarray], prior: dejd.Prior, **settings: object) -> dejd.Fits:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fits = dejd.sample_many(
-            data, assumed, DRAWS, chains=1, thin=THIN[method], method=method, seed=1
-        )
+        fits = dejd.sample_many(data, prior, DRAWS, chains=1, seed=1, **settings)
     # A refusal depends on the data alone, so leaving such sets out keeps the ranks uniform.
-    if len(fits.errors) > 0.01 * count or not all(
+    if len(fits.errors) > 0.01 * len(data) or not all(
         isinstance(e, dejd.DataError) for e in fits.errors.values()
     ):
         raise RuntimeError(f"fits failed: {fits.errors}")
+    return fits
+
+
+def p_values(
+    truth: dejd.Prior, assumed: dejd.Prior, method: str, count: int, max_jumps: int = 1
+) -> dict[str, float]:
+    """Chi-square tests of uniform ranks, for each parameter and for the log likelihood."""
+    rng, law = np.random.default_rng(1), {"max_jumps": max_jumps}
+    truths = [draw_params(truth, rng) for _ in range(count)]
+    data = {
+        k: dejd.simulate(params, RETURNS, seed=k, **law)["log_return"].to_numpy()
+        for k, params in enumerate(truths)
+    }
     ranks = []
-    for k, fit in fits.items():
+    for k, fit in fit_all(data, assumed, thin=THIN[method], method=method, **law).items():
         points = [truths[k], *map(dejd.Params, *(fit.draws[name][0] for name in NAMES))]
         values = np.array(
-            [[*vars(point).values(), dejd.logpdf(data[k], point).sum()] for point in points]
+            [[*vars(point).values(), dejd.logpdf(data[k], point, **law).sum()] for point in points]
         )
-        ranks.append((values[1:] < values[0]).sum(axis=0) * BINS // (DRAWS + 1))
-    counts = [np.bincount(column, minlength=BINS) for column in np.array(ranks).T]
-    return {
-        name: stats.chisquare(count).pvalue
-        for name, count in zip([*NAMES, "log_lik"], counts, strict=True)
-    }
+        ranks.append(list((values[1:] < values[0]).sum(axis=0)))
+    return uniformity([*NAMES, "log_lik"], ranks)
 
 
 def main() -> None:
@@ -83,11 +120,13 @@ def main() -> None:
         for method in THIN
         for name, prior in PRIORS.items()
     }
+    rows["collapsed", "max_jumps=3"] = p_values(CROWDED, CROWDED, "collapsed", count, 3)
+    rows["stochastic", "auto"] = stochastic_p_values(count)
     table = pd.DataFrame(rows).T
-    print(f"p-values of uniform ranks, {count:,} data sets each\n{table.round(3)}")
-    limit = 0.01 / table.size
+    print(f"p-values of uniform ranks, {count:,} data sets each\n{table.round(3).to_string()}")
+    limit = 0.01 / (tests := table.count().sum())
     print(
-        f"The smallest of {table.size} is {table.min().min():.2g}; the Bonferroni limit at 1% is "
+        f"The smallest of {tests} is {table.min().min():.2g}; the Bonferroni limit at 1% is "
         f"{limit:.2g}."
     )
     sys.exit(int(table.min().min() < limit))

@@ -33,6 +33,7 @@ assert dejd.load("fit.dejd").returns.equals(fit.returns)
 COMMANDS = [
     "fit prices.csv --method gibbs --seed 1",
     "fit prices.csv --all",
+    "fit prices.csv --volatility stochastic --iters 100 --seed 1",
     "risk fit.dejd",
     "price fit.dejd --spot 100 --strike 95 --maturity 0.25",
     "backtest prices.csv --refit 250",
