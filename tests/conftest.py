@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import dejd_rs as dejd
-from support import returns
+from support import MOVING, returns
 
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile(
@@ -21,3 +21,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def fit():
     return dejd.sample(returns(), iters=2000, seed=1)
+
+
+@pytest.fixture(scope="session")
+def moving_fit():
+    return dejd.sample(returns(600, volatility=MOVING), volatility="stochastic", seed=1)

@@ -15,6 +15,7 @@ ROOT = Path(__file__).parent.parent
 DT = 1 / 252
 NAMES = ["mu", "sigma", "lam", "p_up", "eta_up", "eta_down"]
 TRUTH = dejd.Params(mu=0.1, sigma=0.25, lam=12, p_up=0.35, eta_up=16, eta_down=12)
+MOVING = dejd.VolatilityParams(0.95, 0.25, -0.6, kick_down=0.5, kick_up=-0.1)
 #: A normal statistic passes this many standard errors 99.999% of the time.
 Z = 4.4
 
@@ -26,8 +27,8 @@ def shared(name):
     return path
 
 
-def returns(count=1500, params=TRUTH, seed=1):
-    values = dejd.simulate(params, count, seed=seed)["log_return"].to_numpy()
+def returns(count=1500, params=TRUTH, seed=1, **law):
+    values = dejd.simulate(params, count, seed=seed, **law)["log_return"].to_numpy()
     return pd.Series(
         values, index=pd.bdate_range("2015-01-05", periods=count, name="date"), name="ACME"
     )
@@ -96,4 +97,12 @@ def pinned_prior(params, dt=DT, weight=1e9):
         weight / params.eta_up,
         weight,
         weight / params.eta_down,
+    )
+
+
+def held(x, params=TRUTH, volatility=MOVING, **settings):
+    """The stochastic model with all eleven parameters fixed: a plain filter."""
+    fixed = {**vars(params), **vars(volatility)}
+    return quiet_sample(
+        x, volatility="stochastic", fixed=fixed, **{"iters": 10, "seed": 1} | settings
     )

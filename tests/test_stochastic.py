@@ -1,0 +1,154 @@
+"""The posterior under stochastic volatility."""
+
+import json
+from dataclasses import replace
+
+import calibrate
+import numpy as np
+import pandas as pd
+import pytest
+
+import dejd_rs as dejd
+from support import DT, MOVING, TRUTH, Z, held, quiet_sample, returns, shared, sp500
+
+FIVE = list(vars(MOVING))
+
+
+def references():
+    return json.loads(shared("data/stochastic.json").read_text())
+
+
+def series(name):
+    if name == "sp500":
+        return sp500().to_numpy()
+    if name == "kghm":
+        return dejd.read_returns(shared("data/kghm.mst")).to_numpy()
+    return pd.read_csv(shared("markets/ksc_pound_dollar.csv"))["return_pct"].to_numpy() / 100
+
+
+@pytest.mark.parametrize("case", ["sp500/jumps", "sp500/no jumps", "kghm/jumps", "pound/no jumps"])
+def test_the_reference_posteriors(case):
+    known = references()["posteriors"][case]
+    x, prior = series(case.split("/")[0]), dejd.Prior(**known["prior"])
+    fit = dejd.sample(x, prior, volatility="stochastic", fixed=known["fixed"], seed=1)
+    table = fit.summary()
+    for name, theirs in known["posterior"].items():
+        ours = table.loc[name]
+        assert abs(ours["mean"] - theirs["mean"]) < Z * np.hypot(ours["mcse"], theirs["mcse"]), name
+        assert ours["ess_bulk"] > 1000
+    evidence = fit.log_evidence()
+    # The reference is good to 0.03, by its own note.
+    assert abs(evidence.value - known["log_evidence"]) < Z * evidence.error + 0.03
+    assert fit.stats.likelihood_error < 0.06
+    if case == "sp500/jumps":
+        assert evidence.no_jump == pytest.approx(
+            references()["posteriors"]["sp500/no jumps"]["log_evidence"], abs=0.1
+        )
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_the_reference_points(number):
+    known = references()["points"][number]
+    x, values = series(known["data"]), dict(known["point"])
+    volatility = dejd.VolatilityParams(*map(values.pop, FIVE))
+    params = dejd.Params(**values)
+    found = dejd.log_likelihood(x, params, DT, volatility=volatility)
+    assert found == pytest.approx(known["log_likelihood"], abs=0.02)
+    fit = held(x, params, volatility)
+    theirs = pd.DataFrame(known["given_all_data"]).set_index("position")
+    ours = fit.jump_probabilities().iloc[theirs.index]
+    np.testing.assert_allclose(ours[["p_down", "p_up"]], theirs[["p_down", "p_up"]], atol=0.005)
+    scales = fit.volatility_path()["mean"].iloc[theirs.index] / params.sigma
+    np.testing.assert_allclose(scales, theirs["mean_scale"], rtol=0.005)
+
+
+def test_ranks_are_uniform_and_a_wrong_prior_is_caught():
+    assert min(calibrate.stochastic_p_values(100).values()) > 0.001 / 11
+    wrong = replace(calibrate.MOVING, leverage=(3, 12))
+    assert calibrate.stochastic_p_values(30, wrong)["leverage"] < 1e-4
+
+
+def test_without_vol_of_vol_it_is_the_papers_model():
+    x, still = returns(500), dejd.VolatilityParams(0.9, 1e-6, -0.5)
+    expected = dejd.logpdf(x, TRUTH).sum()
+    assert dejd.log_likelihood(x, TRUTH, volatility=still) == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_smoother_is_calibrated_on_its_own_model():
+    truth = dejd.simulate(TRUTH, 20_000, seed=1, volatility=MOVING)
+    fit = held(truth["log_return"])
+    table, path = fit.jump_probabilities(), fit.volatility_path(0.8)
+    for side, happened in (("p_down", truth["jump"] < 0), ("p_up", truth["jump"] > 0)):
+        misses = happened - table[side]
+        assert abs(misses.sum()) < Z * np.sqrt((misses**2).sum())
+    # Blocks of 200 steps are nearly independent.
+    true = TRUTH.sigma * truth["scale"]
+    for misses in (
+        true.between(path["lower"], path["upper"]) - 0.8,
+        true - path["mean"],
+        true - path["forecast"],
+    ):
+        blocks = misses.to_numpy().reshape(100, -1).mean(axis=1)
+        assert abs(blocks.mean()) < Z * blocks.std() / 10
+
+
+def test_a_seed_gives_the_same_fit_on_any_threads_and_in_any_units():
+    x, settings = (
+        returns(150, volatility=MOVING),
+        {"volatility": "stochastic", "iters": 200, "seed": 1},
+    )
+    one, three = (quiet_sample(x, threads=threads, **settings) for threads in (1, 3))
+    assert one.summary().equals(three.summary())
+    assert one.jump_probabilities().equals(three.jump_probabilities())
+    other = quiet_sample(100 * x, dt=1 / 12, **settings).summary()
+    gaps = (other["mean"] - one.summary()["mean"])[FIVE].abs()
+    assert (gaps < Z * np.hypot(other["mcse"], one.summary()["mcse"])[FIVE]).all()
+
+
+HARD = {
+    "Gaussian": lambda rng: rng.normal(0, 0.01, 600),
+    "Cauchy": lambda rng: 0.001 * rng.standard_cauchy(400),
+    "100 returns": lambda rng: returns(100, volatility=MOVING),
+    "60-fold": lambda rng: rng.normal(0, np.repeat([0.001, 0.06], 150)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::dejd_rs.DataWarning", "ignore::dejd_rs.ModelWarning")
+@pytest.mark.parametrize("name", HARD)
+def test_hard_series_converge(name):
+    fit = dejd.sample(HARD[name](np.random.default_rng(1)), volatility="stochastic", seed=1)
+    assert fit.summary()["ess_bulk"].min() > 1000
+
+
+def test_it_survives_saving_and_goes_to_arviz(moving_fit, tmp_path):
+    moving_fit.save(tmp_path / "fit.dejd")
+    loaded = dejd.load(tmp_path / "fit.dejd")
+    assert loaded.volatility_path().equals(moving_fit.volatility_path())
+    assert (loaded.value_at_risk(), repr(loaded)) == (moving_fit.value_at_risk(), repr(moving_fit))
+    data = loaded.to_arviz(log_likelihood=True, thin=500)
+    point = {name: float(data.posterior[name][0, 0]) for name in [*vars(TRUTH), *FIVE]}
+    volatility = dejd.VolatilityParams(*map(point.pop, FIVE))
+    whole = dejd.log_likelihood(loaded.returns, dejd.Params(**point), volatility=volatility)
+    (pointwise,) = data.log_likelihood.data_vars.values()
+    assert float(pointwise[0, 0].sum()) == pytest.approx(whole, abs=0.05)
+
+
+def test_the_evidence_finds_the_true_kind_of_volatility(moving_fit):
+    fits = [moving_fit, quiet_sample(moving_fit.returns, iters=500, seed=1)]
+    assert dejd.compare(fits)["probability"]["stochastic"] > 0.999
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"fixed": {"lambda": 0}}, "lambda"),
+        ({"fixed": {"persistence": 1}}, "persistence"),
+        ({"method": "gibbs"}, "Gibbs"),
+        ({"max_jumps": 2}, "max_jumps"),
+        ({"x": returns(30)}, "at least 50"),
+        ({"volatility": "garch", "fixed": {"lam": 0}}, "only to volatility='stochastic'"),
+    ],
+)
+def test_mistakes_are_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        dejd.sample(**{"x": returns(200), "volatility": "stochastic"} | settings)
