@@ -115,10 +115,12 @@ def test_doubtful_series_warn(x, message):
 
 
 @pytest.mark.parametrize("share", [0.3, 0.6])
-def test_sigma_never_collapses_silently(share):
+def test_sigma_does_not_collapse_onto_zeros(share):
     x = returns(5000).where(np.random.default_rng(1).random(5000) > share, 0)
-    messages = " ".join(map(str, quiet_sample(x, seed=1, iters=1000).warnings))
-    assert "exactly zero" in messages and "sigma has collapsed" in messages
+    fit = quiet_sample(x, seed=1, iters=1000)
+    assert "exactly zero" in " ".join(map(str, fit.warnings))
+    # The truth is 0.25 on the days that trade, so less when averaged over all.
+    assert 0.8 * 0.25 * np.sqrt(1 - share) < fit.params.sigma < 0.26
 
 
 @pytest.mark.parametrize(
