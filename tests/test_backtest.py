@@ -96,9 +96,9 @@ def test_the_true_model_is_covered():
 def test_faults_are_placed():
     with pytest.raises(dejd.DataError, match="none to forecast"):
         dejd.backtest(returns(100))
-    halted = returns(100).where(np.arange(100) >= 20, 0)
+    pegged = returns(100).where(np.arange(100) >= 20, 0.001)
     with (
         ignoring(),
         pytest.raises(dejd.DataError, match=r"window before the return on 2015-02-02.*constant"),
     ):
-        dejd.backtest(halted, window=20)
+        dejd.backtest(pegged, window=20)

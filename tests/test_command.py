@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from dejd_rs.cli import main
 from support import ROOT, returns, shared
 
 QUICK = "--iters 600 --seed 1"
-SUBCOMMANDS = ["fit", "simulate", "risk", "price", "backtest", "report"]
+SUBCOMMANDS = ["fit", "simulate", "risk", "price", "backtest", "report", "update"]
 
 
 @pytest.fixture
@@ -66,6 +67,10 @@ def test_json_matches_the_library_and_every_key_is_documented(run):
         "backtest fit.dejd --window 300 --refit 50",
         "simulate -n 3 --seed 1",
         f"fit prices.csv --all {QUICK}",
+        "fit prices.csv --end 2016-07-01 --volatility stochastic --iters 50 --seed 1 --save "
+        "old.dejd",
+        "update old.dejd prices.csv",
+        "risk old.dejd --value 1e6 --interval",
     ]
     documents = fitted, risk, price, backtest, *_ = [
         json.loads(run(f"{line} --json").out) for line in lines
@@ -192,3 +197,33 @@ def test_version_and_a_closed_pipe():
     )
     os.close(writer)
     assert (closed.returncode, closed.stderr) == (141, b"")
+
+
+def test_the_daily_routine(run):
+    run(f"fit prices.csv --end 2016-07-12 {QUICK} --save fit.dejd")
+    out, _ = run("update fit.dejd prices.csv --save fit.dejd")
+    assert re.findall(r"(?m)^2016-07-\d\d", out) == ["2016-07-13", "2016-07-14", "2016-07-15"]
+    fit, saved = dejd.load("fit.dejd"), Path("fit.dejd").read_bytes()
+    assert len(fit.returns) == 399 and f"VaR {fit.value_at_risk():.2%}" in out
+    assert "no new returns" in run("update fit.dejd prices.csv --save fit.dejd").out
+    assert Path("fit.dejd").read_bytes() == saved
+
+    prices = pd.read_csv("prices.csv", index_col=0)["Close"]
+    priced = json.loads(run("price fit.dejd --strike 100 --maturity 1 --json").out)
+    assert priced["spot"] == pytest.approx(prices.iloc[-1])
+    money = json.loads(run("risk fit.dejd --level 0.99 --value 1e6 --json").out)["risk"][0]
+    assert money["var_money"] == pytest.approx(1e6 * -np.expm1(-fit.value_at_risk()))
+
+    prices.iloc[200] *= 1.05
+    prices.to_csv("prices.csv")
+    assert prices.index[200] in run("update fit.dejd prices.csv --save fit.dejd", 1).err
+    assert Path("fit.dejd").read_bytes() == saved
+
+
+def test_csv_on_stdout_is_utf8_under_any_code_page(run):
+    pd.read_csv("prices.csv", index_col=0).set_axis(["Żabka"], axis=1).to_csv("panel.csv")
+    command = [sys.executable, "-m", "dejd_rs", *f"fit panel.csv --all {QUICK} --csv -".split()]
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True
+    )
+    assert "Żabka" in done.stdout.decode()

@@ -88,11 +88,15 @@ def test_fits_of_different_data_are_refused(function, rivals):
             function([rivals["rare"], quiet_sample(other, iters=10)])
 
 
-def test_fits_at_different_volatility_can_be_compared_but_not_pooled(rivals):
+def test_fits_at_different_volatility_can_be_compared_and_mixed(rivals):
     fits = [
         rivals["rare"],
         quiet_sample(rivals["rare"].returns, iters=10, seed=1, volatility=np.linspace(1, 9, 400)),
     ]
     assert dejd.compare(fits)["probability"].iloc[0] > 0.99
-    with pytest.raises(ValueError, match="volatility"):
-        dejd.pool(fits)
+    mixed = dejd.pool(fits, weights=[3, 1])
+    later = returns(405)[400:]
+    each = [np.exp(fit.score(later)["log_density"]) for fit in fits]
+    np.testing.assert_allclose(
+        np.exp(mixed.score(later)["log_density"]), 0.75 * each[0] + 0.25 * each[1], rtol=1e-9
+    )

@@ -119,7 +119,7 @@ def test_a_report_without_jumps_says_so(jump_free, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-@pytest.mark.parametrize("width", [390, 1280])
+@pytest.mark.parametrize("width", [390, 1200])
 def test_the_report_in_a_browser(report, tmp_path, width):
     probe = f"""<iframe src="{report[1].as_uri()}" width="{width}" onload="
         const page = this.contentDocument;

@@ -1,6 +1,5 @@
 """The examples and the manual's snippets run, and the manual covers the interface."""
 
-import inspect
 import os
 import re
 import subprocess
@@ -77,7 +76,12 @@ def test_the_papers_kghm_study(tmp_path):
 
 def test_the_api_page_names_everything_public():
     page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    members = [name for name, _ in inspect.getmembers(dejd.Fit) if not name.startswith("_")]
+    members = [
+        name
+        for kind in (dejd.Fit, dejd.Pool, dejd.Fits, dejd.Backtest)
+        for name in [*dir(kind), *getattr(kind, "__dataclass_fields__", ())]
+        if not name.startswith("_") and name not in dir(dict)
+    ]
     assert [
         name for name in dejd.__all__ + members if not re.search(rf"`[\w.]*\b{name}\b", page)
     ] == []
@@ -85,5 +89,11 @@ def test_the_api_page_names_everything_public():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in anchors, f"{name}#{anchor}"

@@ -13,12 +13,12 @@ import dejd_rs as dejd
 from support import (
     DT,
     TRUTH,
+    Z,
     flat_draws,
-    garch_returns,
     ignoring,
-    pinned_prior,
     quiet_sample,
     returns,
+    sp500,
 )
 
 
@@ -160,7 +160,7 @@ def test_arguments_broadcast_and_mistakes_are_named():
     for arguments, message in [
         ((TRUTH, 100, [90, 100, 110], [0.5, 1], 0), "broadcast"),
         ((TRUTH, 100, -1, 1, 0), "strike"),
-        ((TRUTH, 100, 90, 0, 0), "maturity"),
+        ((TRUTH, 100, 90, -1, 0), "maturity"),
         ((TRUTH, 100, 90, 1, np.nan), "rate"),
         ((TRUTH, 100, 90, 1, 0, 0, "digital"), "kind"),
         ((replace(TRUTH, eta_up=1), 100, 90, 1, 0), "eta_up"),
@@ -188,17 +188,24 @@ def test_a_posterior_price_averages_over_draws_at_kous_intensity():
     ).all()
 
 
-def test_garch_prices_follow_the_expected_variance():
-    point = dejd.Params(0, 0.16, 0, 0.5, 10, 10)
-    fit = quiet_sample(garch_returns(1500), pinned_prior(point), 200, seed=1, volatility="garch")
-    g = fit.volatility.outlook
-    variances = [g.variance]
-    for _ in range(62):
-        variances.append(g.omega + (g.alpha + g.gamma / 2 + g.beta) * variances[-1])
-    found = fit.option_price(100, 100, [DT, 63 * DT], 0)["implied_volatility"]
-    np.testing.assert_allclose(
-        found, 0.16 * np.sqrt([variances[0], np.mean(variances)]) / g.reference, rtol=1e-4
-    )
+def test_garch_prices_and_paths_share_one_volatility():
+    fit = quiet_sample(sp500(), iters=1000, seed=1, volatility="garch")
+    totals = fit.predict(252, 40_000, seed=1)
+    realised = (totals**2).sum(axis=1)
+    implied = fit.option_price(100, 100, 1, 0)["implied_volatility"][0]
+    # At the money, jumps make the implied variance about 1% less than the expected one.
+    assert abs(realised.mean() - implied**2) < Z * realised.std() / 200 + 0.02 * implied**2
+
+
+def test_an_option_on_its_expiry_day_is_worth_its_intrinsic_value(fit):
+    table = fit.option_price(100, [93, 105], [[0], [0.5]], 0.03)
+    assert list(table["price"][:2]) == pytest.approx([7, 0], abs=1e-12)
+    assert table["price"][2] == fit.option_price(100, 93, 0.5, 0.03)["price"][0]
+
+
+def test_a_rate_in_percent_is_pointed_out(fit):
+    with pytest.warns(UserWarning, match="0.05"):
+        fit.option_price(100, 100, 0.25, 5)
 
 
 def test_draws_without_a_finite_price_are_reported_or_refused():

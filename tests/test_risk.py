@@ -148,17 +148,31 @@ def test_garch_scales_are_those_of_arch_and_use_only_the_past(garch_fit):
     x, model = garch_fit.returns, garch_fit.volatility
     theirs = arch_model(100 * x, o=1, dist="t").fit(disp="off")
     ours = model.scales * model.outlook.reference
-    # The two start their recursions differently, and their optimisers stop at 1e-3 or so.
-    np.testing.assert_allclose(ours[200:], theirs.conditional_volatility[200:] / 100, rtol=2e-3)
+    # arch's optimiser stops at 1e-3 or so, and it centres the first variance on another mean.
+    np.testing.assert_allclose(ours[20:], theirs.conditional_volatility[20:] / 100, rtol=2e-3)
     assert model.outlook.variance == pytest.approx(
         theirs.forecast().variance.iloc[-1, 0] / 1e4, rel=4e-3
     )
-    assert ours[0] == pytest.approx(x.std(ddof=0))
+
+
+def test_garch_reaches_the_optimum_after_a_crash():
+    x = garch_returns(1500).where(np.arange(1500) != 700, np.log(0.2))
+    g = quiet_sample(x, iters=10, seed=1, volatility="garch").volatility.outlook
+    model = arch_model(100 * x, o=1, dist="t")
+    theirs = model.fit(disp="off", starting_values=[0, 0.02, 0.04, 0.1, 0.89, 6])
+    ours = [100 * g.mean, 1e4 * g.omega, g.alpha, g.gamma, g.beta]
+    best = max(model.fix([*ours, freedom]).loglikelihood for freedom in np.arange(2.5, 9, 0.1))
+    assert best > theirs.loglikelihood - 0.1
+
+
+def test_a_tail_probability_given_as_the_level_is_pointed_out(fit):
+    with pytest.warns(UserWarning, match="0.95"):
+        fit.expected_shortfall(0.05)
 
 
 def test_garch_finds_few_jumps_in_the_sp500_and_the_famous_ones():
-    with pytest.warns(dejd.ModelWarning, match="not rare.*garch"):
-        dejd.sample(sp500(), iters=1000, seed=1)
+    notes = quiet_sample(sp500(), iters=1000, seed=1).warnings
+    assert any("not rare" in str(note) and "'stochastic'" in str(note) for note in notes)
     jumps = dejd.sample(sp500(), seed=1, volatility="garch").jumps()
     assert 0.005 < len(jumps) / 5030 < 0.03
     for date in ("2007-02-27", "2016-06-24"):

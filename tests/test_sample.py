@@ -1,5 +1,6 @@
 """`sample` as a function: priors, settings, warnings, and life inside a Python process."""
 
+import ast
 import dataclasses
 import multiprocessing
 import os
@@ -16,6 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dejd_rs as dejd
+from dejd_rs import _lib
 from support import DT, NAMES, TRUTH, Z, garch_returns, ignoring, quiet_sample, returns
 
 
@@ -37,7 +39,8 @@ def test_the_auto_prior_recovers_any_volatility(sigma):
 
 def test_the_auto_prior_flags_next_to_nothing_in_gaussian_data():
     data = dict(enumerate(np.random.default_rng(1).normal(0, 0.01, (20, 2000))))
-    table = dejd.sample_many(data, iters=1000, seed=1).summary()
+    table = dejd.sample_many(data, seed=1).summary()
+    assert len(table) == 20
     assert (table["jumps_down"] + table["jumps_up"]).sum() < 40_000 / 2000
 
 
@@ -144,9 +147,9 @@ def test_short_runs_warn_with_the_remedy_at_the_callers_line():
     assert not fit.summary().isna().any().any()
 
 
-def test_changing_volatility_points_to_garch():
-    with pytest.warns(dejd.ModelWarning, match="volatility='garch'"):
-        dejd.sample(garch_returns(3000), iters=1000, seed=1)
+def test_changing_volatility_points_to_the_stochastic_model():
+    notes = quiet_sample(garch_returns(3000), iters=1000, seed=1).warnings
+    assert any("use volatility='stochastic'" in str(note) for note in notes)
 
 
 def test_a_prior_in_the_wrong_units_is_pointed_out():
@@ -190,7 +193,9 @@ hyperparameter = st.floats(-3, 3).map(lambda power: 10**power)
 def test_any_series_and_prior_give_a_finite_fit_or_a_data_error(x, prior, method):
     try:
         fit = quiet_sample(x, prior, 50, seed=1, method=method, burn=20)
-    except dejd.DataError:
+    except dejd.DataError as error:
+        # Only ties and steady values are grounds for refusing these.
+        assert len(set(x)) < len(x) or np.ptp(x) < 1e-90 or "prices" in str(error)
         return
     assert all(np.isfinite(draws).all() for draws in fit.draws.values())
     assert not fit.summary().isna().any().any()
@@ -238,32 +243,29 @@ print(os.wait()[1])
     )
 
 
-def test_importing_loads_nothing_heavy_and_the_stubs_match():
-    script = (
-        "import sys, dejd_rs; print(*sys.modules); [getattr(dejd_rs, name) for name in "
-        "dejd_rs.__all__]"
-    )
-    loaded = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    ).stdout.split()
-    assert not {
-        "matplotlib",
-        "scipy",
-        "arch",
-        "arviz",
-        "openpyxl",
-        "distributed",
-        "dejd_rs.files.reader",
-    } & set(loaded)
-    stubs = (Path(dejd.__file__).parent / "_lib.pyi").read_text()
-    assert all(name in stubs for name in dir(dejd._lib) if not name.startswith("_"))
+def test_the_public_names_load_nothing_heavy():
+    script = "import sys; from dejd_rs import *; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    loaded = set(run.stdout.split())
+    assert "dejd_rs.results.fit" in loaded
+    assert not loaded & {"matplotlib", "scipy", "arch", "arviz", "python_calamine", "distributed"}
+
+
+def test_the_stubs_name_what_the_extension_has():
+    tree = ast.parse((Path(dejd.__file__).parent / "_lib.pyi").read_text())
+    declared = {
+        node.target.id if isinstance(node, ast.AnnAssign) else node.name
+        for node in tree.body
+        if isinstance(node, ast.AnnAssign | ast.FunctionDef | ast.ClassDef)
+    }
+    public = {name for name in declared if not name.startswith("_")}
+    assert public == {name for name in dir(_lib) if not name.startswith("_")}
 
 
 def test_a_missing_extra_is_named(monkeypatch, fit):
     for module, extra, call in [
         ("matplotlib", "plot", fit.plot_jumps),
         ("arviz", "arviz", fit.to_arviz),
-        ("arch", "garch", lambda: dejd.sample(fit.returns, volatility="garch")),
     ]:
         monkeypatch.setitem(sys.modules, module, None)
         with pytest.raises(ImportError, match=rf"dejd_rs\[{extra}\]"):
