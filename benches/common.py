@@ -17,6 +17,8 @@ from dejd_rs import _lib
 
 TABLE_2 = dejd.Params(mu=0.25, sigma=0.4, lam=30, p_up=0.5, eta_up=30, eta_down=5)
 TABLE_3 = dejd.Params(mu=0.5074, sigma=0.4548, lam=26.55, p_up=0.2863, eta_up=14.41, eta_down=17.97)
+#: About those of a stock index.
+LEVERED = dejd.VolatilityParams(0.98, 0.17, -0.6, kick_down=0.3)
 
 
 def simulated(params: dejd.Params, count: int, seed: int = 1) -> np.ndarray:
@@ -28,6 +30,11 @@ def real_series(name: str) -> pd.Series:
     table = __import__(f"arch.data.{name}", fromlist=["load"]).load()
     prices = table["Adj Close" if "Adj Close" in table else table.columns[0]].dropna()
     return np.log(prices).diff().dropna().rename(name)
+
+
+def market_series(data: str, folder: str) -> dict[str, pd.Series]:
+    paths = sorted(Path(data, "markets", folder).glob("*.csv"))
+    return {path.stem: dejd.read_returns(path) for path in paths}
 
 
 def side_by_side(rounds: int, *jobs: Callable[[], object]) -> list[float]:

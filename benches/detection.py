@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 import dejd_rs as dejd
-from common import show
+from common import LEVERED, show
 
 SERIES, LENGTH = 100, 2500
 #: Ten jumps a year, of 3.2 diffusion sds up and 4 down on average.
 TRUTH = dejd.Params(mu=0.1, sigma=0.2, lam=10, p_up=0.4, eta_up=25, eta_down=20)
-LEE_MYKLAND_WINDOW = 16
+#: Lee and Mykland's window for daily data.
+DAILY_WINDOW = 16
+MODELS = ["stochastic", "garch", "constant"]
 
 
 def with_garch(shocks: np.ndarray) -> np.ndarray:
@@ -26,29 +28,36 @@ def with_garch(shocks: np.ndarray) -> np.ndarray:
     return np.array(values)
 
 
-def lee_mykland(x: np.ndarray, significance: float = 0.05) -> np.ndarray:
-    """Lee and Mykland (2008), with the window they advise for daily data."""
+def lee_mykland_statistic(x: np.ndarray, window: int) -> np.ndarray:
+    """Each return over the bipower sd of those before it (Lee and Mykland, 2008)."""
     size = pd.Series(np.abs(x))
-    local_sd = np.sqrt(
-        np.pi / 2 * (size * size.shift()).shift().rolling(LEE_MYKLAND_WINDOW - 2).mean()
-    )
+    local_sd = np.sqrt(np.pi / 2 * (size * size.shift()).shift().rolling(window - 2).mean())
+    return (size / local_sd).to_numpy()
+
+
+def lee_mykland(
+    x: np.ndarray, window: int = DAILY_WINDOW, significance: float = 0.05
+) -> np.ndarray:
     root = np.sqrt(2 * np.log(len(x)))
     centre = root - (np.log(np.pi) + np.log(np.log(len(x)))) / (2 * root)
-    return ((size / local_sd - centre) * root > -np.log(-np.log(1 - significance))).to_numpy()
+    return (lee_mykland_statistic(x, window) - centre) * root > -np.log(-np.log(1 - significance))
 
 
 def study(volatility: str) -> None:
-    tables = [dejd.simulate(TRUTH, LENGTH, seed=seed) for seed in range(SERIES)]
+    moving = LEVERED if volatility == "stochastic" else None
+    seeds = range(SERIES // 5 if moving else SERIES)
+    tables = [dejd.simulate(TRUTH, LENGTH, seed=seed, volatility=moving) for seed in seeds]
     data = {k: table["log_return"].to_numpy() for k, table in enumerate(tables)}
     if volatility == "garch":
         data = {k: with_garch(x) for k, x in data.items()}
     jumped = np.concatenate([table["jump"] != 0 for table in tables])
 
     def chances(model: str) -> np.ndarray:
-        fits = dejd.sample_many(data, iters=1000, seed=1, volatility=model)
+        iters = 200 if model == "stochastic" else 1000
+        fits = dejd.sample_many(data, iters=iters, seed=1, volatility=model)
         return np.concatenate([fit.jump_probabilities()["p_jump"] for fit in fits.values()])
 
-    found = {model: chances(model) for model in dict.fromkeys([volatility, "constant"])}
+    found = {model: chances(model) for model in MODELS[MODELS.index(volatility) :]}
     flags = {f"dejd, {model}": chance > 0.5 for model, chance in found.items()}
     flags["3 sd"] = np.concatenate([np.abs(x - x.mean()) > 3 * x.std() for x in data.values()])
     flags["Lee-Mykland"] = np.concatenate([lee_mykland(x) for x in data.values()])
@@ -85,5 +94,5 @@ def calibration(title: str, stated: np.ndarray, jumped: np.ndarray) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    study("constant")
-    study("garch")
+    for model in MODELS:
+        study(model)

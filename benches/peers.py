@@ -2,7 +2,7 @@
 
 Usage: python benches/peers.py [FOLDER]
 
-FOLDER holds kghm.mst and simulated.txt. Without it, series like them are simulated.
+FOLDER, or FOLDER/data, holds kghm.mst and simulated.txt. Without it, like series are simulated.
 
 The peers sample the marginal likelihood in double precision, with one chain per core, a start
 near the mode, a short warm-up and a dense or low-rank mass matrix. Their compile time and
@@ -205,7 +205,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     if len(sys.argv) > 1:
-        files = (Path(sys.argv[1], name) for name in ("kghm.mst", "simulated.txt"))
+        folder = next(filter(Path.is_dir, [Path(sys.argv[1], "data")]), sys.argv[1])
+        files = (Path(folder, name) for name in ("kghm.mst", "simulated.txt"))
         series = {file.name: dejd.read_returns(file).to_numpy() for file in files}
     else:
         series = {"like KGHM": simulated(TABLE_3, 1023), "like Table 2": simulated(TABLE_2, 10_000)}
