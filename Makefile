@@ -5,7 +5,7 @@ PIP := PATH="$(BIN):$$PATH" "$(BIN)/python" -m pip install --quiet
 # Builds in release mode and installs in place. Cargo makes this quick when nothing has changed.
 DEVELOP := $(PIP) --no-build-isolation --editable
 
-.PHONY: install demo test lint format bench compare calibrate wheel check-wheel
+.PHONY: install demo test lint format bench compare calibrate fuzz wheel check-wheel
 
 # Dependency groups need pip 25.1.
 $(VENV)/.ready:
@@ -32,22 +32,31 @@ lint: install
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 format:
 	cargo fmt
 	"$(BIN)/ruff" format
 
+# DATA is a folder of real series, laid out as docs/benchmarks.md says. Each runs without it too.
 bench: install
 	cargo bench
-	for name in scaling detection var_backtest; do "$(BIN)/python" benches/$$name.py || exit; done
+	for name in scaling stochastic_costs detection; do "$(BIN)/python" benches/$$name.py || exit; done
+	"$(BIN)/python" benches/forecasts.py $(DATA)
+	$(if $(DATA),"$(BIN)/python" benches/real_detection.py $(DATA))
 
-# DATA is a folder with kghm.mst and simulated.txt. Without it, series like them are simulated.
 compare: install
 	$(PIP) --group peers
 	"$(BIN)/python" benches/peers.py $(DATA)
+	"$(BIN)/python" benches/stochastic_peer.py
 
 calibrate: install
 	"$(BIN)/python" tools/calibrate.py 1000
+
+FUZZ_SECONDS ?= 600
+fuzz: install
+	$(PIP) --group fuzz
+	for target in reader load; do "$(BIN)/python" tools/fuzz.py $$target $(FUZZ_SECONDS) || exit; done
 
 wheel: $(VENV)/.ready
 	rm -rf dist
