@@ -17,7 +17,7 @@ output = Path(sys.argv[1] if len(sys.argv) > 1 else "output")
 output.mkdir(parents=True, exist_ok=True)
 
 x = np.log(sp500.load()["Adj Close"]).diff().rename("S&P 500")
-fit = dejd.sample(x, volatility="garch", seed=1)
+fit = dejd.sample(x, volatility="stochastic", seed=1)
 print(fit)
 
 print("\nThe clearest jumps")
