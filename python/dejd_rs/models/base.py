@@ -14,7 +14,7 @@ from ..records.volatility import Volatility
 
 #: A dict that the model's own Rust code reads.
 Description = dict[str, Any]
-FAN_PATHS = 4000
+FAN_PATHS = 2000
 Derived = FrozenMap[Callable[[Draws], Floats]]
 
 

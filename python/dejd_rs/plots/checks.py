@@ -99,7 +99,7 @@ def forecasts(posterior: PosteriorRecord, scores: Floats | None = None) -> Figur
         found = [
             np.sum(squares[lag:] * squares[:-lag]) / (np.sum(squares**2) or 1.0) for lag in lags
         ]
-        right.bar(lags + shift, found, 0.4, color=colour, label=name)
+        right.vlines(lags + shift, 0, found, color=colour, linewidth=3, label=name)
     for edge in (-1.96, 1.96):
         right.axhline(edge / np.sqrt(len(scores)), color=INK, linewidth=0.8, linestyle=":")
     right.set(xlabel="lag", ylabel="autocorrelation of squares", xticks=lags[4::5])

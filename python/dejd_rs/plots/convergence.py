@@ -11,13 +11,13 @@ from .._types import Floats
 from ..inputs.arguments import choice
 from ..models import LABELS
 from ..records.posterior import FitRecord
-from .style import CYCLE, INK, is_piled_up, outline, per_parameter
+from .style import CYCLE, INK, is_narrow, is_piled_up, outline, per_parameter
 
 
 def _draw_chains(ax: Axes, paths: Floats, ylabel: str, *, settle: bool, width: float = 1.0) -> None:
     """With `settle`, the wild first steps of a running statistic do not set the scale."""
     for chain, (path, colour) in enumerate(zip(paths, cycle(CYCLE), strict=False)):
-        shown = outline(path, 300)
+        shown = outline(path, 80 if is_narrow() else 300)
         label = f"chain {chain + 1}" if chain < len(CYCLE) else None
         ax.plot(shown + 1, path[shown], color=colour, linewidth=width, alpha=0.8, label=label)
     later = paths[:, paths.shape[1] // 25 :]

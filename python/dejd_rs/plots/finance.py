@@ -65,7 +65,7 @@ def smile(
         )
     ax.axvline(spot, color=GREY, linewidth=0.8, linestyle=":")
     in_percent(ax.yaxis)
-    ax.set(xlabel=f"strike (spot {spot:g})", ylabel="implied volatility, with 95% band")
+    ax.set(xlabel=f"strike (spot {spot:g})", ylabel="implied volatility, 95% band")
     ax.set_title(**heading(posterior, "volatility smile"))
     ax.legend(frameon=False)
     return ax

@@ -18,6 +18,7 @@ from .style import (
     heading,
     in_percent,
     is_narrow,
+    legend_below,
     new_figure,
     outline,
     tidy,
@@ -78,7 +79,7 @@ def jumps(posterior: PosteriorRecord, threshold: float) -> Figure:
     in_percent(top.yaxis)
     top.set_ylabel("log return")
     top.set_title(**heading(posterior, "returns and jumps"))
-    figure.legend(loc="outside lower center", ncols=2 if is_narrow() else 4, frameon=False)
+    legend_below(figure, 2 if is_narrow() else 4)
     return figure
 
 
@@ -98,9 +99,10 @@ def _draw_chances(
         ax.set_ylim(bottom=0)
         return
     peaks = outline(chances)
-    colours = np.where(chosen[peaks], colour, GREY).tolist()
-    ax.vlines(
-        time[peaks], 0, chances[peaks], colors=colours, linewidth=1.0 if len(chances) > 300 else 2.0
-    )
+    for stems, shade in ((peaks[~chosen[peaks]], GREY), (peaks[chosen[peaks]], colour)):
+        # One broken line draws far quicker than a line for each stem.
+        heights = np.outer(chances[stems], [0, 1, np.nan]).ravel()
+        width = 1 if len(chances) > 300 else 2
+        ax.plot(time[stems].repeat(3), heights, color=shade, linewidth=width, solid_capstyle="butt")
     ax.axhline(threshold, color=GREY, linewidth=0.6, linestyle=":")
     ax.set_ylim(0, 1.03)

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
 from matplotlib.ticker import MaxNLocator
 
 from .._text import printable
@@ -56,12 +56,25 @@ def is_narrow() -> bool:
 
 
 def new_figure(width: float, height: float, *, constrained: bool = True) -> Figure:
-    layout: Any = "constrained" if constrained else None
     if _detached.get():
-        return Figure(figsize=(_width.get() or width, height), layout=layout)
+        # In a report, fitting the margins to the text would take longer than all the drawing.
+        width = _width.get() or width
+        margins = SubplotParams(
+            0.78 / width, 0.7 / height, 1 - 0.15 / width, 1 - 0.4 / height, 0.2, 0.3
+        )
+        return Figure(figsize=(width, height), subplotpars=margins)
+    layout: Any = "constrained" if constrained else None
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout=layout)
+
+
+def legend_below(figure: Figure, columns: int) -> None:
+    is_fitted = figure.get_layout_engine() is not None
+    place: Any = "outside lower center" if is_fitted else "lower center"
+    rows = -(-len(figure.legend(loc=place, ncols=columns, frameon=False).texts) // columns)
+    if not is_fitted:
+        figure.subplots_adjust(bottom=(0.65 + 0.22 * rows) / figure.get_figheight())
 
 
 def tidy(ax: Axes) -> Axes:
@@ -137,6 +150,7 @@ def per_parameter(
         draw(panel := tidy(figure.add_subplot(rows, columns, place)), each)
         panel.xaxis.set_major_locator(MaxNLocator(3))
         panel.yaxis.set_major_locator(MaxNLocator(3))
+        panel.xaxis.set_label_coords(0.5, -0.3 if _width.get() else -0.17)
         if _width.get():
             # A phone has room for the name alone.
             for axis in (panel.xaxis, panel.yaxis):

@@ -63,9 +63,7 @@ def path(fit: FitRecord, interval: float, horizon: int | None, ax: Axes | None) 
                 label=f"{side} jump",
             )
     in_percent(ax.yaxis)
-    ax.set(
-        ylabel="volatility between jumps, a year", ylim=(0, 1.25 * max(upper.max(), fan[2].max()))
-    )
+    ax.set(ylabel="yearly, between jumps", ylim=(0, 1.25 * max(upper.max(), fan[2].max())))
     ax.set_title(**heading(fit, "volatility"))
     ax.legend(frameon=False, ncols=2 if is_narrow() else 4, loc="upper center")
     return ax

@@ -39,7 +39,7 @@ def write_page(title: str, body: Iterable[str], path: FilePath) -> None:
 
 def _image(draw: Callable[[], Figure | Axes], width: float, dpi: int) -> str:
     image = io.BytesIO()
-    with _STYLE, detached(width), matplotlib.style.context("default"):
+    with _STYLE, detached(width), matplotlib.style.context(["default", {"axes.titley": 1.0}]):
         figure = draw().figure
         assert isinstance(figure, Figure)
         figure.savefig(

@@ -11,7 +11,7 @@ from .._types import FilePath
 from ..analysis.common_jumps import common_jumps
 from ..analysis.summary import panel_table
 from ..errors import DataError
-from ..plots.style import BLUE, axes, drawable, in_percent
+from ..plots.style import BLUE, drawable, in_percent, legend_below, new_figure, tidy
 from ..records.posterior import FitRecord
 from .document import figure, write_page
 from .markup import element, table, warning_list
@@ -66,15 +66,16 @@ def write_panel_report(
 
 def _bars(rows: pd.DataFrame) -> Axes:
     top = rows.iloc[:_NAMES_DRAWN][::-1]
-    ax = axes(None, 10, 3.4)
-    ax.figure.set(figheight=1.2 + 0.24 * len(top))
+    figure = new_figure(10, 1.4 + 0.24 * len(top))
+    figure.subplots_adjust(left=1.4 / figure.get_figwidth())
+    ax = tidy(figure.add_subplot())
     ax.barh(range(len(top)), top["es"], color=BLUE, alpha=0.3, label="99% ES")
     ax.barh(range(len(top)), top["var"], color=BLUE, label="99% VaR")
     ax.set_yticks(
         range(len(top)), [drawable(label(name))[:14] for name in top.index], parse_math=False
     )
     in_percent(ax.xaxis)
-    ax.figure.legend(frameon=False, ncols=2, loc="outside lower center")
+    legend_below(figure, 2)
     return ax
 
 
