@@ -163,7 +163,8 @@ def test_the_shortfall_test_tells_a_right_forecast_from_a_low_one():
         result = dejd.backtest(returns(6000), window=2000, refit=4000, level=0.95, seed=1)
     low = result.forecasts.assign(es=1.05 * result.forecasts["var"])
     table = result.summary({"low": low})
-    assert table["es_p"]["low"] < 1e-4 < table["es_p"]["dejd"]
+    # The bootstrap's least p-value is 0.001.
+    assert table["es_p"]["low"] <= 0.001 < table["es_p"]["dejd"]
 
 
 def test_a_volatility_that_contains_its_own_return_is_pointed_out():

@@ -87,7 +87,9 @@ def test_the_cdf_the_quantile_and_the_draws_agree_with_the_density():
 
 def test_two_jumps_a_month_are_recovered(tmp_path):
     truth = dejd.simulate(BUSY, 20_000, MONTH, seed=1, max_jumps=20)
-    fit = dejd.sample(truth["log_return"], dt=MONTH, max_jumps=10, iters=2000, seed=1)
+    # The auto prior holds that jumps are rare, and would take 1.5 off lam.
+    vague = dejd.Prior(0, 0.01, 0.5, 0.005, 1, 0.1, 1, 1, 1, 0.05, 1, 0.05)
+    fit = dejd.sample(truth["log_return"], vague, dt=MONTH, max_jumps=10, iters=2000, seed=1)
     lam, table = fit.summary().loc["lam"], fit.jump_probabilities()
     assert abs(lam["mean"] - 24) < Z * lam["sd"] < 5
     assert abs(table["count"].mean() - lam["mean"] * MONTH) < Z * lam["sd"] * MONTH

@@ -10,11 +10,9 @@ import dejd_rs as dejd
 from support import DT, MOVING, TRUTH, Z, held, ignoring, pinned_prior, quiet_sample, returns
 
 
-@pytest.mark.parametrize("volatility", [None, MOVING])
-def test_the_totals_are_those_of_a_long_simulation(volatility):
-    x = returns(200)
-    fit = held(x) if volatility else quiet_sample(x, pinned_prior(TRUTH), 100, seed=1)
-    found, long = fit.overview(), dejd.simulate(TRUTH, 2_000_000, seed=2, volatility=volatility)
+def test_the_totals_are_those_of_a_long_simulation():
+    found = quiet_sample(returns(200), pinned_prior(TRUTH), 100, seed=1).overview()
+    long = dejd.simulate(TRUTH, 2_000_000, seed=2)
     for expected, values in [
         (found["expected_return"] * DT, long["log_return"]),
         (
@@ -28,8 +26,16 @@ def test_the_totals_are_those_of_a_long_simulation(volatility):
     assert found["jump_variance_share"] == pytest.approx(
         long["jump"].var() / long["log_return"].var(), abs=0.01
     )
-    if volatility:
-        assert MOVING.persistence ** found["half_life"] == pytest.approx(0.5)
+
+
+def test_changing_volatility_is_averaged_over_the_fitted_years():
+    truth = dejd.simulate(TRUTH, 40_000, seed=1, volatility=MOVING)
+    found = held(truth["log_return"]).overview()
+    squares = truth["log_return"].to_numpy().reshape(200, -1) ** 2 / DT
+    assert abs(found["total_volatility"] ** 2 - squares.mean()) < Z * squares.mean(
+        axis=1
+    ).std() / np.sqrt(200)
+    assert MOVING.persistence ** found["half_life"] == pytest.approx(0.5)
 
 
 def test_a_panel_shows_risk_and_the_dates_that_series_share(tmp_path):

@@ -8,7 +8,7 @@ import pandas as pd
 
 def label(value: object) -> str:
     """An index label, without the time of day if that is midnight."""
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
+    if isinstance(value, pd.Timestamp) and (plain := value.tz_localize(None)) == plain.normalize():
         return value.date().isoformat()
     return str(value)
 

@@ -110,7 +110,7 @@ def price_faults(values: Floats, index: pd.Index, scale: float, *, adjusted: boo
         if position + 1 < len(values) and abs(move + values[position + 1]) < 0.15 * abs(move):
             strays.append(position)
             undone = position + 1
-        elif position != undone and abs(move) > 10 * _local_size(values, position):
+        elif position != undone and _stands_out(abs(move), _local_size(values, position)):
             splits.append(position)
 
     def described(positions: list[int]) -> str:
@@ -133,6 +133,11 @@ def price_faults(values: Floats, index: pd.Index, scale: float, *, adjusted: boo
             )
         )
     return notes
+
+
+def _stands_out(size: float, local: float) -> bool:
+    """Amid daily moves of 5%, nearly any crash lands close to some round ratio."""
+    return size > 10 * local and (local < 0.05 or size > _ANY_RATIO)
 
 
 def _local_size(values: Floats, position: int) -> float:

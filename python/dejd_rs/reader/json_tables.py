@@ -137,7 +137,11 @@ def _object_tables(node: dict[str, Any], path: tuple[str, ...]) -> Iterator[_Tab
     has_rows = False
     for key, value in node.items():
         for table in () if key in keyed else _tables(value, (*path, key)):
-            if list(table.records[0])[:1] in (["0"], ["time"]) and isinstance(value[0], list):
+            if (
+                table.path == (*path, key)
+                and isinstance(value, list)
+                and isinstance(value[0], list)
+            ):
                 table, has_rows = _with_names(table, node, lists), True
             # Columns that lie deeper are part of this object's own.
             if len(table.records) != longest or not set(table.names) <= set(lists):
