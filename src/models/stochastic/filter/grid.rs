@@ -44,8 +44,8 @@ impl Resolution {
             0.0
         };
         let range = (2.0 * process.initial_sd()).max(kick).max(1e-3);
-        // The grid must hold a slow drift, and a run of kicks.
-        let room = (process.initial_sd() + 4.0 * kick).min(10.0) / super::nodes::LIMIT as f64;
+        // The grid must hold a slow drift, and the run of kicks that a break in volatility takes.
+        let room = (process.initial_sd() + 8.0 * kick).min(14.0) / super::nodes::LIMIT as f64;
         (self.spacing * own)
             .max(self.floor * blur.min(range))
             .max(0.25 * volatility.vol_of_vol)
