@@ -72,8 +72,8 @@ fn dense(process: &Process, returns: &[f64]) -> f64 {
     returns.iter().map(observe).sum()
 }
 
-/// An unbiased estimate of the likelihood, as its log. It draws each jump, so it shares no density
-/// with the twin.
+/// An unbiased estimate of the likelihood, as its log. It draws the diffusion beside each jump,
+/// where the twin integrates it out.
 fn particles(process: &Process, returns: &[f64], seed: u64) -> f64 {
     const COUNT: usize = 20_000;
     let (mut rng, Process { step, volatility }) = (stream(seed), process);
@@ -81,12 +81,23 @@ fn particles(process: &Process, returns: &[f64], seed: u64) -> f64 {
         (0..COUNT).map(|_| process.initial_sd() * rng.sample::<f64, _>(StandardNormal)).collect();
     let observe = |&x: &f64| {
         let advance = |&h: &f64| {
-            let (scale, jump) = ((0.5 * h).exp(), step.draw_jump(&mut rng));
-            let z = ((x - step.mean) / scale - jump) / step.sd;
+            let (scale, chance) = ((0.5 * h).exp(), step.jump_probability());
+            let mut z = (x - step.mean) / scale / step.sd;
+            // Half the particles draw Z, and take the rest of the return as a jump.
+            let (jump, density) = if rng.random() {
+                (0.0, (1.0 - chance) * ln_normal_pdf(z).exp() / step.sd)
+            } else {
+                z -= rng.sample::<f64, _>(StandardNormal);
+                let (share, eta) = if z > 0.0 {
+                    (step.p_up, step.eta_up)
+                } else {
+                    (1.0 - step.p_up, step.eta_down)
+                };
+                (z * step.sd, chance * share * eta * (-eta * step.sd * z.abs()).exp())
+            };
             let rho = if jump == 0.0 { volatility.leverage } else { 0.0 };
             let shock = rho * z + (1.0 - rho * rho).sqrt() * rng.sample::<f64, _>(StandardNormal);
-            let weight = ln_normal_pdf(z).exp() / (scale * step.sd);
-            (weight, process.following(h, process.mean_kick(), jump, shock))
+            (2.0 * density / scale, process.following(h, process.mean_kick(), jump, shock))
         };
         let (weights, moved): (Vec<f64>, Vec<f64>) = cloud.iter().map(advance).unzip();
         cloud = systematic(&weights, COUNT, rng.random()).iter().map(|&i| moved[i]).collect();
