@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import dejd_rs as dejd
+from particles import particle_filter, step
 from support import DT, MOVING, TRUTH, Z, held, ignoring, pinned_prior, quiet_sample, returns
 
 X = returns(640, volatility=MOVING)
@@ -13,45 +14,17 @@ KINDS = ["constant", "garch", "stochastic"]
 PATHS = 200_000
 
 
-def step(h, rng):
-    """One step of the model in NumPy: the return less its drift, and the next h."""
-    chance, v = TRUTH.lam * DT / (1 + TRUTH.lam * DT), MOVING
-    z, w = rng.standard_normal((2, len(h)))
-    shares = [chance * (1 - TRUTH.p_up), 1 - chance, chance * TRUTH.p_up]
-    side = rng.choice(3, len(h), p=shares)
-    jump = np.array([-1 / TRUTH.eta_down, 0, 1 / TRUTH.eta_up])[side] * rng.exponential(size=len(h))
-    kicks = np.array([v.kick_down, 0, v.kick_up])
-    shock = np.where(side == 1, v.leverage * z + np.sqrt(1 - v.leverage**2) * w, w)
-    following = v.persistence * h - kicks @ shares + v.vol_of_vol * shock + kicks[side]
-    return np.exp(h / 2) * (TRUTH.sigma * np.sqrt(DT) * z + jump), following
-
-
 @pytest.fixture(scope="module")
 def today():
-    """The filter after 60 returns, and draws of the next h by keeping the paths that match them."""
-    x, rng = X[:60], np.random.default_rng(1)
-    h = rng.normal(0, MOVING.vol_of_vol / np.sqrt(1 - MOVING.persistence**2), PATHS)
-    chance, v = TRUTH.lam * DT / (1 + TRUTH.lam * DT), MOVING
-    kicks = np.array([v.kick_down, 0, v.kick_up])
-    shares = np.array([chance * (1 - TRUTH.p_up), 1 - chance, chance * TRUTH.p_up])
-    for value in x - TRUTH.mu_prime * DT:
-        side, scale = rng.choice(3, PATHS, p=shares), np.exp(h / 2)
-        jump = np.array([-1 / TRUTH.eta_down, 0, 1 / TRUTH.eta_up])[side] * rng.exponential(
-            size=PATHS
-        )
-        z, w = (value / scale - jump) / (TRUTH.sigma * np.sqrt(DT)), rng.standard_normal(PATHS)
-        shock = np.where(side == 1, v.leverage * z + np.sqrt(1 - v.leverage**2) * w, w)
-        h = v.persistence * h - kicks @ shares + v.vol_of_vol * shock + kicks[side]
-        weights = np.exp(-0.5 * z**2) / scale
-        h = rng.permutation(np.repeat(h, rng.multinomial(PATHS, weights / weights.sum())))
-    return held(x), h
+    """The filter after 60 returns, and particles for the next h."""
+    return held(X[:60]), particle_filter(X[:60], TRUTH, MOVING, PATHS, 1)[1]
 
 
 @pytest.mark.parametrize(("horizon", "tail"), [(1, "lower"), (1, "upper"), (10, "lower")])
 def test_risk_matches_plain_simulation(today, horizon, tail):
     (fit, h), rng, total = today, np.random.default_rng(2), TRUTH.mu_prime * DT * horizon
     for _ in range(horizon):
-        move, h = step(h, rng)
+        move, h = step(h, TRUTH, MOVING, rng)
         total = total + move
     losses = -total if tail == "lower" else total
     at_risk = fit.value_at_risk(0.975, horizon, tail=tail)
@@ -71,7 +44,7 @@ def test_prices_match_plain_simulation(today):
         s = np.exp(h / 2)
         up, down = TRUTH.p_up / (1 - s / TRUTH.eta_up), (1 - TRUTH.p_up) / (1 + s / TRUTH.eta_down)
         drift = -0.5 * s**2 * TRUTH.sigma**2 * DT - np.log(1 - chance + chance * (up + down))
-        move, h = step(h, rng)
+        move, h = step(h, TRUTH, MOVING, rng)
         total = total + move + drift
     strikes = np.linspace(80, 120, 9)
     payoffs = np.maximum(strikes - 100 * np.exp(total)[:, None], 0)

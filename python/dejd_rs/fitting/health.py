@@ -119,7 +119,8 @@ def suitability(fit: FitRecord, standardised: Floats) -> list[Warning]:
 
 def _misplaced_sigma(fit: FitRecord, standardised: Floats) -> list[Warning]:
     step_sd, spread = fit.params.sigma * math.sqrt(fit.dt), robust_sd(standardised)
-    if step_sd < 0.25 * spread:
+    # With several jumps in a step, they may well make most of the spread.
+    if step_sd < (0.25 if fit.max_jumps == 1 else 0.05) * spread:
         return [
             ModelWarning(
                 f"sigma has collapsed to {step_sd / spread:.1%} of the returns' own spread, and "
