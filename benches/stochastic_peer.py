@@ -109,13 +109,13 @@ def main() -> None:
     x, rows = real_series("sp500").to_numpy(), []
     for name, fixed in (("all eleven", None), ("without jumps", {"lam": 0})):
         runs = []
-        for seed in range(1, 6):
+        for seed in range(1, 4):
             begun = time.perf_counter()
             fit = dejd.sample(x, volatility="stochastic", fixed=fixed, seed=seed)
             seconds = time.perf_counter() - begun
             runs.append(({k: fit.draws[k] for k in NAMES if fixed} or dict(fit.draws), seconds))
         rows.append(row(name, runs))
-    theirs, seconds = numpyro_run(x, fit, int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    theirs, seconds = numpyro_run(x, fit, int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
     rows.append(row("NumPyro", [(theirs, seconds)]))
     print(machine())
     show("The S&P 500", [{**each, "x NumPyro": each["ESS/s"] / rows[-1]["ESS/s"]} for each in rows])

@@ -86,11 +86,13 @@ macro_rules! kernel {
             match isa {
                 #[cfg(target_arch = "x86_64")]
                 $crate::math::simd::Isa::Avx512(simd) => {
-                    simd.vectorize(#[inline(always)] move || body::<true $(, $size)?>($($arg),*))
+                    let work = $crate::math::simd::once(#[inline(always)] move || body::<true $(, $size)?>($($arg),*));
+                    simd.vectorize(work)
                 }
                 #[cfg(target_arch = "x86_64")]
                 $crate::math::simd::Isa::Avx2(simd) => {
-                    simd.vectorize(#[inline(always)] move || body::<true $(, $size)?>($($arg),*))
+                    let work = $crate::math::simd::once(#[inline(always)] move || body::<true $(, $size)?>($($arg),*));
+                    simd.vectorize(work)
                 }
                 $crate::math::simd::Isa::Baseline => {
                     body::<{ cfg!(target_arch = "aarch64") } $(, $size)?>($($arg),*)
@@ -100,3 +102,11 @@ macro_rules! kernel {
     };
 }
 pub(crate) use kernel;
+
+/// Any other kind of closure is called through a shim, which may be left out of line and so lose
+/// the instruction set.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn once<R, Work: FnOnce() -> R>(work: Work) -> Work {
+    work
+}
