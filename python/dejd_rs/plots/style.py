@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure, SubplotParams
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._text import printable
@@ -59,10 +59,11 @@ def new_figure(width: float, height: float, *, constrained: bool = True) -> Figu
     if _detached.get():
         # In a report, fitting the margins to the text would take longer than all the drawing.
         width = _width.get() or width
-        margins = SubplotParams(
-            0.78 / width, 0.7 / height, 1 - 0.15 / width, 1 - 0.4 / height, 0.2, 0.3
+        figure = Figure(figsize=(width, height))
+        figure.subplots_adjust(
+            0.8 / width, 0.7 / height, 1 - 0.15 / width, 1 - 0.4 / height, wspace=0.2, hspace=0.3
         )
-        return Figure(figsize=(width, height), subplotpars=margins)
+        return figure
     layout: Any = "constrained" if constrained else None
     from matplotlib import pyplot
 
@@ -139,11 +140,11 @@ def per_parameter(
     # Fixed margins, since a constrained layout of many panels takes longer than the fit.
     width = figure.get_figwidth()
     figure.subplots_adjust(
-        0.72 / width,
+        0.85 / width,
         0.95 / height,
         1 - 0.15 / width,
         1 - 0.45 / height,
-        0.42,
+        0.65 if _width.get() else 0.42,
         0.6 if _width.get() else 0.4,
     )
     for place, each in enumerate(names, 1):
