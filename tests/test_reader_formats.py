@@ -186,6 +186,8 @@ def test_serials_of_1904_notes_and_index_headings():
     serials = [["Date", "Close"], *zip((DAYS - pd.Timestamp("1904")).days, PRICES, strict=True)]
     check(workbook(serials, lambda book: setattr(book, "epoch", CALENDAR_MAC_1904)))
     check(workbook([["Date", "ACME - TOT RETURN IND"], *ROWS[1:]]))
+    wide = str.maketrans("0123456789.", "０１２３４５６７８９．")
+    check(workbook([ROWS[0], *([day, str(price).translate(wide)] for day, price in ROWS[1:])]))
     for note in ("see the memo", 12.5):
         check(
             workbook(

@@ -48,15 +48,18 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
             ) from None
         guess = _legacy_encoding(data)
         text = data.decode(guess, errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    if not text.isascii() and re.search("[０-９−]", text):
-        text = text.translate(_FULL_WIDTH)
+    text = plain_digits(text.replace("\ufeff", "").rstrip("\0\x1a"))
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(
             f"line {line} holds binary data, not text; export the table as CSV, xlsx or Parquet"
         )
     return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text), guess
+
+
+def plain_digits(text: str) -> str:
+    is_wide = not text.isascii() and re.search("[０-９−]", text)
+    return text.translate(_FULL_WIDTH) if is_wide else text
 
 
 def _marked_encoding(data: bytes) -> str | None:

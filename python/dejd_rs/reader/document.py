@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ..errors import DataError
+from .decoding import plain_digits
 
 MAX_BYTES = 2 << 30
 #: Price files pack to between a third and a twentieth of their size.
@@ -55,7 +56,7 @@ def tabulate(rows: Iterable[Iterable[str]], limit: int = MAX_BYTES) -> str:
     for row in rows:
         writer.writerow(cell if cell.isprintable() else _one_line(cell) for cell in row)
         check_size(text.tell(), limit)
-    return text.getvalue()
+    return plain_digits(text.getvalue())
 
 
 def _one_line(cell: str) -> str:
