@@ -23,9 +23,8 @@ fn processes() -> Vec<Process> {
     POINTS.iter().map(|values| Process::new(*values, DT).unwrap()).collect()
 }
 
-fn returns() -> Vec<f64> {
-    let rng = &mut stream(3);
-    processes()[0].simulate(rng).take(80).map(|drawn| drawn.unwrap().0.value).collect()
+fn returns(process: Process, count: usize) -> Vec<f64> {
+    process.simulate(&mut stream(3)).take(count).map(|drawn| drawn.unwrap().0.value).collect()
 }
 
 /// Given h: for no jump, a down jump and an up jump, the density of `x` and the mean and sd of the
@@ -82,22 +81,20 @@ fn particles(process: &Process, returns: &[f64], seed: u64) -> f64 {
     let observe = |&x: &f64| {
         let advance = |&h: &f64| {
             let (scale, chance) = ((0.5 * h).exp(), step.jump_probability());
-            let mut z = (x - step.mean) / scale / step.sd;
-            // Half the particles draw Z, and take the rest of the return as a jump.
-            let (jump, density) = if rng.random() {
-                (0.0, (1.0 - chance) * ln_normal_pdf(z).exp() / step.sd)
+            let z = (x - step.mean) / scale / step.sd;
+            // With a jump, the particle draws Z and takes the rest of the return as the jump.
+            let rest = step.sd * (z - rng.sample::<f64, _>(StandardNormal));
+            let (share, eta) = if rest > 0.0 {
+                (step.p_up, step.eta_up)
             } else {
-                z -= rng.sample::<f64, _>(StandardNormal);
-                let (share, eta) = if z > 0.0 {
-                    (step.p_up, step.eta_up)
-                } else {
-                    (1.0 - step.p_up, step.eta_down)
-                };
-                (z * step.sd, chance * share * eta * (-eta * step.sd * z.abs()).exp())
+                (1.0 - step.p_up, step.eta_down)
             };
+            let jumpy = chance * share * eta * (-eta * rest.abs()).exp();
+            let density = jumpy + (1.0 - chance) * ln_normal_pdf(z).exp() / step.sd;
+            let jump = if rng.random::<f64>() * density < jumpy { rest } else { 0.0 };
             let rho = if jump == 0.0 { volatility.leverage } else { 0.0 };
             let shock = rho * z + (1.0 - rho * rho).sqrt() * rng.sample::<f64, _>(StandardNormal);
-            (2.0 * density / scale, process.following(h, process.mean_kick(), jump, shock))
+            (density / scale, process.following(h, process.mean_kick(), jump, shock))
         };
         let (weights, moved): (Vec<f64>, Vec<f64>) = cloud.iter().map(advance).unzip();
         cloud = systematic(&weights, COUNT, rng.random()).iter().map(|&i| moved[i]).collect();
@@ -108,9 +105,10 @@ fn particles(process: &Process, returns: &[f64], seed: u64) -> f64 {
 
 #[test]
 fn the_twin_agrees_with_a_particle_filter() {
-    const RUNS: u64 = 24;
-    let x = returns();
+    const RUNS: u64 = 48;
     for process in [0, 2].map(|i| processes()[i]) {
+        // Returns from another point would leave the weight on a few particles.
+        let x = returns(process, 40);
         let exact = dense(&process, &x);
         let ratios: Vec<f64> =
             (0..RUNS).map(|seed| (particles(&process, &x, seed) - exact).exp()).collect();
@@ -123,7 +121,7 @@ fn the_twin_agrees_with_a_particle_filter() {
 
 #[test]
 fn every_instruction_set_agrees_with_the_twin_on_lanes_that_differ_widely() {
-    let (x, points) = (returns(), processes());
+    let (x, points) = (returns(processes()[0], 80), processes());
     let exact: Vec<f64> = points.iter().map(|process| dense(process, &x)).collect();
     let fast = Resolution::standard();
     // A step errs by up to 2·exp(−2π²/spacing²), and more in the far tail of a shock.
