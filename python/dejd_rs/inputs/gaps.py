@@ -108,7 +108,8 @@ def _hole_warning(ends: Positions, index: pd.Index) -> Warning:
 def _closed(zeros: Flags, seconds: Floats, index: pd.Index, notes: list[Warning]) -> Flags:
     """Prices carried through the times when the market is always closed."""
     closed = np.zeros(len(zeros), dtype=np.bool_)
-    for times in (seconds // DAY % 7, seconds // 1800 % 48, seconds // 3600 % 168):
+    halves = np.floor(seconds / 1800).astype(np.int64)
+    for times in (halves // 48 % 7, halves % 48, halves // 2 % 168):
         keys = times.astype(np.intp)[~closed]
         counts, idle = np.bincount(keys, minlength=168), np.bincount(keys, zeros[~closed], 168)
         never = (counts >= 4) & (idle == counts)
