@@ -110,11 +110,11 @@ def _closed(zeros: Flags, seconds: Floats, index: pd.Index, notes: list[Warning]
     closed = np.zeros(len(zeros), dtype=np.bool_)
     halves = np.floor(seconds / 1800).astype(np.int64)
     for times in (halves // 48 % 7, halves % 48, halves // 2 % 168):
-        keys = times.astype(np.intp)[~closed]
+        keys = times[~closed]
         counts, idle = np.bincount(keys, minlength=168), np.bincount(keys, zeros[~closed], 168)
         never = (counts >= 4) & (idle == counts)
         chance = zeros[~closed][~never[keys]].mean() if not never[keys].all() else 1.0
-        closed |= (never & (chance**counts < _CHANCE))[times.astype(np.intp)]
+        closed |= (never & (chance**counts < _CHANCE))[times]
     if closed.any():
         notes.append(
             DataWarning(
