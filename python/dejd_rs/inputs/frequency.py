@@ -14,6 +14,8 @@ DAILY = 1 / 252
 DAY = 86_400.0
 #: Holidays close some markets for up to this long.
 HOLE_DAYS = 15
+#: The frequencies of periods that pandas 2.2 renamed.
+RENAMED_PERIODS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 #: The shortest and longest median gap in days, and the periods a year.
 _CALENDAR = [(5, 9, 52), (26, 35, 12), (85, 97, 4), (175, 190, 2), (350, 380, 1)]
 _NAMES = {

@@ -7,11 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, import_extra
+from ..inputs.frequency import RENAMED_PERIODS
 from ..inputs.series import MAX_RETURNS
 from .document import MAX_BYTES, Document, check_size
-
-#: The frequencies of periods that pandas has renamed, in the spelling that all versions read.
-_RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def is_stata(data: bytes) -> bool:
@@ -68,7 +66,7 @@ def _writable(arrow: Any, column: Any, pandas_type: str) -> Any:
     """The column in a type that Arrow writes as text on any machine."""
     column = getattr(column, "storage", column)
     if period := re.fullmatch(r"period\[\d*(\w+)(.*)]", pandas_type):
-        dtype = pd.PeriodDtype(_RENAMED.get(period[1], period[1]) + period[2])
+        dtype = pd.PeriodDtype(RENAMED_PERIODS.get(period[1], period[1]) + period[2])
         ordinals = column.fill_null(pd.NaT.value).to_numpy()
         return arrow.array(pd.arrays.PeriodArray(ordinals, dtype=dtype).to_timestamp())
     if getattr(column.type, "tz", None):

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.frequency import universal
+from ..inputs.frequency import RENAMED_PERIODS, universal
 
 #: pandas 2.2 renamed these frequencies: before, and since.
-_PERIODS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 _OFFSETS = {
-    **_PERIODS,
+    **RENAMED_PERIODS,
     "A": "YE",
     "AS": "YS",
     "BA": "BYE",
@@ -136,7 +135,7 @@ def decode_index(data: Json, fetch: Callable[[str], Array]) -> pd.Index:
             index = _decode_dates(fetch(data["array"]), data["zone"], data["freq"])
         case "period":
             index = pd.DatetimeIndex(fetch(data["array"])).to_period(
-                _frequency(data["freq"], _PERIODS)
+                _frequency(data["freq"], RENAMED_PERIODS)
             )
         case "categorical":
             categories = decode_index(data["categories"], fetch)
