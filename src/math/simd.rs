@@ -47,13 +47,14 @@ impl Isa {
         }
     }
 
-    /// [`run`](Self::run), with lanes that the compiler can vectorise where that has none.
+    /// [`run`](Self::run), with more lanes: under AVX2 two registers make a vector, which hides
+    /// latency, and the baseline gets arrays that the compiler can vectorise.
     pub(crate) fn run_wide<Op: pulp::WithSimd>(self, op: Op) -> Op::Output {
         match self {
             #[cfg(target_arch = "x86_64")]
             Self::Avx512(simd) => pulp::Simd::vectorize(simd, op),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(simd) => pulp::Simd::vectorize(simd, op),
+            Self::Avx2(simd) => op.with_simd(pulp::x86::V3_512b(simd)),
             #[cfg(target_arch = "aarch64")]
             Self::Baseline => pulp::Arch::new().dispatch(op),
             #[cfg(not(target_arch = "aarch64"))]

@@ -148,7 +148,7 @@ macro_rules! operator {
 macro_rules! vector {
     ($name:ident, $float:ty, $lanes:ident, $mask:ident, $magic:expr, $shift:expr,
      $splat:ident $add:ident $sub:ident $mul:ident $div:ident $mul_add:ident $min:ident $max:ident $abs:ident
-     $below:ident $select:ident $first_true:ident $least:ident $greatest:ident) => {
+     $below:ident $select:ident $least:ident $greatest:ident) => {
         // pulp aligns a vector as one lane, and a store across cache lines cannot be forwarded.
         #[derive(Clone, Copy)]
         #[repr(align(64))]
@@ -222,7 +222,13 @@ macro_rules! vector {
             }
             #[inline(always)]
             fn any_below(self, other: Self) -> bool {
-                self.0.$first_true(self.below(other)) < Self::LANES
+                // pulp's own search for a set lane takes a branch a lane under AVX2.
+                let mask = self.below(other);
+                if size_of::<Self::Mask>() < 8 {
+                    return bytemuck::bytes_of(&mask).iter().any(|byte| *byte != 0);
+                }
+                let words = bytemuck::bytes_of(&mask).as_chunks().0;
+                words.iter().fold(0, |all, word| all | u64::from_ne_bytes(*word)) != 0
             }
             #[inline(always)]
             fn least(self) -> f64 {
@@ -247,7 +253,7 @@ macro_rules! vector {
 
 vector!(Singles, f32, f32s, m32s, f64::from((3 << 22) + 127), 23,
     splat_f32s add_f32s sub_f32s mul_f32s div_f32s mul_add_e_f32s min_f32s max_f32s abs_f32s
-    less_than_f32s select_f32s first_true_m32s reduce_min_f32s reduce_max_f32s);
+    less_than_f32s select_f32s reduce_min_f32s reduce_max_f32s);
 vector!(Doubles, f64, f64s, m64s, f64::from((3 << 19) + 1023), 20,
     splat_f64s add_f64s sub_f64s mul_f64s div_f64s mul_add_e_f64s min_f64s max_f64s abs_f64s
-    less_than_f64s select_f64s first_true_m64s reduce_min_f64s reduce_max_f64s);
+    less_than_f64s select_f64s reduce_min_f64s reduce_max_f64s);

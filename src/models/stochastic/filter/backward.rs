@@ -1,6 +1,7 @@
 //! The smoother: what all the returns say about one step.
 
-use super::forward::{Belief, Lanes, Update, Weighed, Workspace};
+use super::carry::Workspace;
+use super::forward::{Belief, Lanes, Update, Weighed};
 use super::grid::Cut;
 use super::nodes::Nodes;
 use crate::math::vector::{MOST_LANES, Vector};

@@ -1,10 +1,9 @@
-//! One step of the filter: weigh the nodes by a return, then move them on.
+//! The first half of a step: weigh the nodes by a return.
 
-use super::convolution::{Buffers, Convolution};
+use super::convolution::Convolution;
 use super::grid::{Cut, Resolution};
 use super::nodes::{LIMIT, Nodes};
-use super::shock::{Shock, Source, five_points};
-use crate::math::lanes::{ln, max};
+use super::shock::{Shock, five_points};
 use crate::math::special::ROOT_TWO_PI;
 use crate::math::vector::{MOST_LANES, Vector};
 use crate::models::stochastic::Process;
@@ -19,23 +18,24 @@ pub struct Lanes<V> {
     pub rate: [V; 2],
     /// The odds of the jump times its rate.
     pub gain: [V; 2],
-    persistence: V,
+    pub persistence: V,
     mean_kick: V,
     /// The distance between nodes.
     pub width: V,
-    /// 1/s falls by this factor from a node to the next.
-    pub shrink: V,
+    /// 1/s at each node from −`LIMIT` on, over that at node 0. A recurrence from the lowest node
+    /// would overflow in a coarse lane whose neighbour keeps many nodes.
+    shrinks: Vec<V>,
     /// In nodes: τρ, the kicks, and the sd of the shock without a jump.
-    pull: V,
-    kick: [V; 2],
+    pub pull: V,
+    pub kick: [V; 2],
     pub own_sd: V,
     /// ¼ where the trapezoid rule applies. Its error changes sign when the grid moves by ½.
     stagger: V,
-    calm: Shock<V>,
+    pub calm: Shock<V>,
     /// The shock of a step with a jump, unless no lane has any.
     pub jumpy: Option<Shock<V>>,
     /// The same by a quicker way, unless it is too narrow in some lane.
-    convolution: Option<Convolution<V>>,
+    pub convolution: Option<Convolution<V>>,
     pub ln_normaliser: [f64; MOST_LANES],
 }
 
@@ -57,25 +57,6 @@ pub struct Weighed<V> {
     pub jump: [V; 2],
 }
 
-/// Room to work in.
-pub struct Workspace<V> {
-    pub weighed: Vec<Weighed<V>>,
-    sources: Vec<Source<V>>,
-    aligned: Nodes<V>,
-    buffers: Buffers<V>,
-}
-
-impl<V: Vector> Workspace<V> {
-    pub fn new(zero: V) -> Self {
-        Self {
-            weighed: Vec::new(),
-            sources: Vec::new(),
-            aligned: Nodes::new(zero),
-            buffers: Buffers::default(),
-        }
-    }
-}
-
 /// What a return did to the whole law, and where that goes next.
 pub struct Update<V> {
     /// The return's density is `total`·e^`ln_unit`, times the normaliser.
@@ -85,13 +66,13 @@ pub struct Update<V> {
     /// The standardised return at typical volatility.
     pub surprise: V,
     /// The chances of a down and an up jump.
-    jumps: [V; 2],
+    pub jumps: [V; 2],
     /// The node that all lanes measure from, the standardised return there, and where it goes.
-    pivot: f64,
-    pivot_z: V,
-    stagger: V,
+    pub pivot: f64,
+    pub pivot_z: V,
+    pub stagger: V,
     /// The whole nodes by which each lane's next law is recentred.
-    recentre: V,
+    pub recentre: V,
     pub origin: V,
 }
 
@@ -131,7 +112,10 @@ impl<V: Vector> Lanes<V> {
             persistence,
             mean_kick: lanes(&Process::mean_kick),
             width: lanes(&width),
-            shrink: lanes(&|p| (-0.5 * width(p)).exp()),
+            shrinks: zero.vectorize(
+                #[inline(always)]
+                || shrinks(lanes(&width)),
+            ),
             pull: lanes(&|p| p.volatility.vol_of_vol * p.volatility.leverage / width(p)),
             kick: [
                 lanes(&|p| p.volatility.kick_down / width(p)),
@@ -176,7 +160,7 @@ impl<V: Vector> Lanes<V> {
     #[inline(always)]
     pub fn inverse_scale(&self, origin: V, node: f64) -> V {
         let h = self.width.mul_add(origin.splat(node), origin);
-        (h * h.splat(-0.5)).clamp(if V::SINGLE { 20.0 } else { 100.0 }).exp()
+        (h * h.splat(-0.5)).clamp(ln_scale_limit::<V>()).exp()
     }
 
     /// Prunes `belief` to `cut`, and weighs each node that is left by the return `x`.
@@ -200,26 +184,29 @@ impl<V: Vector> Lanes<V> {
         let gains =
             [self.gain[1].or_else(rises, self.gain[0]), self.gain[0].or_else(rises, self.gain[1])];
         let (low, high) = (belief.chance.low, belief.chance.high);
-        let (first, mut ln_unit) = (self.inverse_scale(belief.origin, low as f64), zero);
-        let typical = ln_tail(size * self.inverse_scale(belief.origin, 0.0), near);
+        let (central, mut ln_unit) = (self.inverse_scale(belief.origin, 0.0), zero);
+        let shrinks = &self.shrinks[(low + LIMIT) as usize..=(high + LIMIT) as usize];
+        let highest = zero.splat(ln_scale_limit::<V>().exp());
+        let typical = ln_tail(size * central, near);
         if typical.any_below(zero.splat(EXTREME)) {
-            let (is_extreme, mut inverse_scale) = (typical.below(zero.splat(EXTREME)), first);
-            for chance in belief.chance.span(low, high) {
+            let is_extreme = typical.below(zero.splat(EXTREME));
+            for (chance, shrink) in belief.chance.span(low, high).iter_mut().zip(shrinks) {
+                let inverse_scale = (central * *shrink).min(highest);
                 // Negative weights would be amplified without bound.
                 *chance = chance.max(zero).or_else(is_extreme, *chance);
                 ln_unit =
                     ln_tail(size * inverse_scale, near).or_else(least.below(*chance), ln_unit);
-                inverse_scale = inverse_scale * self.shrink;
             }
             ln_unit = ln_unit.or_else(is_extreme, zero);
         }
 
         let (floor, offset) = (zero.splat(floor), zero - ln_unit);
         let (mut sums, mut moment, mut pulled) = ([zero; 3], zero, zero);
-        let (mut inverse_scale, mut node) = (first, zero.splat(low as f64));
+        let mut node = zero.splat(low as f64);
         let chances = belief.chance.held();
-        out.resize(chances.len(), Weighed { inverse_scale, none: zero, jump: [zero; 2] });
-        for (chance, weighed) in chances.iter().zip(out.iter_mut()) {
+        out.resize(chances.len(), Weighed { inverse_scale: one, none: zero, jump: [zero; 2] });
+        for ((chance, shrink), weighed) in chances.iter().zip(shrinks).zip(out.iter_mut()) {
+            let inverse_scale = (central * *shrink).min(highest);
             let (weight, z) = (
                 (*chance * inverse_scale).or_else(least.below(chance.abs()), zero),
                 size * inverse_scale,
@@ -242,7 +229,7 @@ impl<V: Vector> Lanes<V> {
             (sums[0], moment, pulled) =
                 (sums[0] + all, all.mul_add(node, moment), none.mul_add(inverse_scale, pulled));
             *weighed = Weighed { inverse_scale, none, jump };
-            (inverse_scale, node) = (inverse_scale * self.shrink, node + one);
+            node = node + one;
         }
 
         let alive = zero.splat(if V::SINGLE { 1e-36 } else { 1e-300 }).below(sums[0]);
@@ -281,129 +268,22 @@ impl<V: Vector> Lanes<V> {
             origin,
         }
     }
+}
 
-    /// Where each node goes without a jump, before the lanes are recentred.
-    #[inline(always)]
-    pub fn calm_centre(&self, update: &Update<V>, from_pivot: V, weighed: &Weighed<V>) -> V {
-        let z =
-            update.surprise.mul_add(weighed.inverse_scale, from_pivot.splat(0.0) - update.pivot_z);
-        self.persistence.mul_add(from_pivot, self.pull.mul_add(z, update.stagger))
+/// The most that ln s may be, either way.
+#[inline(always)]
+fn ln_scale_limit<V: Vector>() -> f64 {
+    if V::SINGLE { 20.0 } else { 100.0 }
+}
+
+#[inline(always)]
+fn shrinks<V: Vector>(width: V) -> Vec<V> {
+    let mut shrinks = Vec::with_capacity(2 * LIMIT as usize + 1);
+    for node in -LIMIT..=LIMIT {
+        let exponent = width * width.splat(-0.5 * node as f64);
+        shrinks.push(exponent.clamp(2.0 * ln_scale_limit::<V>()).exp());
     }
-
-    /// Where the pivot goes with a jump, before the lanes are recentred.
-    #[inline(always)]
-    fn landing(&self, update: &Update<V>, side: usize) -> V {
-        self.kick[side] + update.stagger - self.pull * update.pivot_z
-    }
-
-    /// The mean, in nodes of the next law, of where a node's three weights go.
-    #[inline(always)]
-    pub fn destination(&self, update: &Update<V>, node: isize, weighed: &Weighed<V>) -> V {
-        let from_pivot = self.mean.splat(node as f64 - update.pivot);
-        let kept = self.persistence * from_pivot - update.recentre;
-        weighed.none * (self.calm_centre(update, from_pivot, weighed) - update.recentre)
-            + weighed.jump[0] * (kept + self.landing(update, 0))
-            + weighed.jump[1] * (kept + self.landing(update, 1))
-    }
-
-    /// Going `FORWARD`, adds to `next` the law of the next h. Otherwise `next` holds a function of
-    /// that h, and each weight is normalised and multiplied by its expectation.
-    ///
-    /// A shock works in `aligned`, where all lanes line up, and a shift by whole nodes takes each
-    /// lane from there to its own place.
-    #[inline(always)]
-    pub fn carry<const FORWARD: bool>(
-        &self,
-        update: &Update<V>,
-        low: isize,
-        cut: Cut,
-        next: &mut Nodes<V>,
-        room: &mut Workspace<V>,
-    ) {
-        let Workspace { weighed, sources, aligned, buffers } = room;
-        let (zero, one) = (self.mean.splat(0.0), self.mean.splat(1.0));
-        let (least, reach) = (chance_at::<V>(cut.deepest()), f64::from(cut.reach));
-        let (negligible, start) = (zero.splat(0.05 * least), low - update.pivot as isize);
-
-        let (shift, mut from_pivot) = (zero - update.recentre, zero.splat(start as f64));
-        sources.clear();
-        for weighed in weighed.iter() {
-            let (mass, centre) = (
-                weighed.none * update.inverse_total,
-                self.calm_centre(update, from_pivot, weighed),
-            );
-            let mass = mass.or_else(negligible.below(mass.abs()), zero);
-            sources.push(Source::new(mass, centre, zero.splat(centre.first())));
-            from_pivot = from_pivot + one;
-        }
-        enter::<V, FORWARD>(next, aligned, shift);
-        self.calm.apply::<FORWARD>(aligned, self.calm.taps(reach), sources, negligible);
-        leave::<V, FORWARD>(next, aligned, shift);
-        if !FORWARD {
-            weighed
-                .iter_mut()
-                .zip(sources.iter())
-                .for_each(|(weighed, source)| weighed.none = source.mass);
-        }
-
-        let Some(shock) = &self.jumpy else { return };
-        for side in 0..2 {
-            // A rare jump need not be followed as far, nor from as many nodes.
-            let rarity = ln::<false>(max(update.jumps[side].abs().greatest(), 1e-300));
-            let reach = max(reach * reach + 2.0 * rarity, 4.0).sqrt();
-            let (mut from, mut to) = (0, weighed.len());
-            while from < to
-                && !negligible.any_below((weighed[from].jump[side] * update.inverse_total).abs())
-            {
-                from += 1;
-            }
-            while from < to
-                && !negligible.any_below((weighed[to - 1].jump[side] * update.inverse_total).abs())
-            {
-                to -= 1;
-            }
-            buffers.masses.clear();
-            for weighed in &weighed[from..to] {
-                let mass = weighed.jump[side] * update.inverse_total;
-                buffers.masses.push(mass.or_else(negligible.below(mass.abs()), zero));
-            }
-            let (first, landing) =
-                (start + from as isize, self.landing(update, side) - update.recentre);
-            let done = match &self.convolution {
-                _ if from == to => true,
-                Some(quick) => quick.apply::<FORWARD>(next, first, landing, reach, buffers),
-                None => false,
-            };
-            if !done {
-                let shift = landing.clamp(LIMIT as f64).round();
-                let (slope, mut from_pivot) =
-                    (zero.splat(self.persistence.first()), zero.splat(first as f64));
-                sources.clear();
-                for mass in &buffers.masses {
-                    sources.push(Source::new(
-                        *mass,
-                        self.persistence.mul_add(from_pivot, landing - shift),
-                        slope * from_pivot,
-                    ));
-                    from_pivot = from_pivot + one;
-                }
-                enter::<V, FORWARD>(next, aligned, shift);
-                shock.apply::<FORWARD>(aligned, shock.taps(reach), sources, negligible);
-                leave::<V, FORWARD>(next, aligned, shift);
-                buffers
-                    .masses
-                    .iter_mut()
-                    .zip(sources.iter())
-                    .for_each(|(mass, source)| *mass = source.mass);
-            }
-            if !FORWARD {
-                for (i, weighed) in weighed.iter_mut().enumerate() {
-                    weighed.jump[side] =
-                        buffers.masses.get(i.wrapping_sub(from)).copied().unwrap_or(zero);
-                }
-            }
-        }
-    }
+    shrinks
 }
 
 /// The log of the normal density at `z` up to `rate`, and of its tangent beyond.
@@ -415,7 +295,7 @@ fn ln_tail<V: Vector>(z: V, rate: V) -> V {
 
 /// e^(−depth), within what the precision can hold, and to 6%: that is all a cut needs.
 #[inline(always)]
-fn chance_at<V: Vector>(depth: f32) -> f64 {
+pub fn chance_at<V: Vector>(depth: f32) -> f64 {
     let power =
         -std::f64::consts::LOG2_E * f64::from(depth.min(if V::SINGLE { 50.0 } else { 500.0 }));
     f64::from_bits(((power + 1023.0) * (1u64 << 52) as f64) as i64 as u64)
@@ -436,26 +316,4 @@ pub fn prune<V: Vector>(chance: &mut Nodes<V>, cut: Cut) -> V {
     }
     chance.keep(low..=high);
     least[0].min(least[1]) * zero.splat(0.01)
-}
-
-#[inline(always)]
-fn enter<V: Vector, const FORWARD: bool>(next: &Nodes<V>, scratch: &mut Nodes<V>, shift: V) {
-    if !FORWARD && next.low <= next.high {
-        let back = -shift.greatest() as isize;
-        scratch.widen(next.low + back, next.high + back).copy_from_slice(next.held());
-        scratch.align(shift.splat(0.0) - shift);
-    }
-}
-
-#[inline(always)]
-fn leave<V: Vector, const FORWARD: bool>(next: &mut Nodes<V>, scratch: &mut Nodes<V>, shift: V) {
-    if FORWARD && scratch.low <= scratch.high {
-        let least = scratch.align(shift);
-        for (sum, part) in
-            next.widen(scratch.low + least, scratch.high + least).iter_mut().zip(scratch.held())
-        {
-            *sum = *sum + *part;
-        }
-    }
-    scratch.clear();
 }

@@ -5,6 +5,7 @@
 //! same shape in all of them.
 
 mod backward;
+mod carry;
 mod convolution;
 mod forward;
 mod grid;
@@ -17,7 +18,8 @@ use pulp::{Simd, WithSimd};
 
 use self::backward::Hindsight;
 pub use self::backward::Smoothed;
-use self::forward::{Belief, Lanes, Workspace};
+use self::carry::Workspace;
+use self::forward::{Belief, Lanes};
 pub use self::grid::{Cut, Resolution};
 use self::nodes::Nodes;
 use super::Process;
@@ -37,6 +39,15 @@ fn cut_at(plan: &Plan, step: usize) -> Cut {
     plan[step.min(plan.len() - 1)]
 }
 
+/// One lane of a filter between two returns, in any precision.
+pub struct State {
+    seen: usize,
+    origin: f64,
+    low: isize,
+    chances: Vec<f64>,
+    ln_likelihood: f64,
+}
+
 /// The filter at up to one vector of parameter points.
 pub trait Filter: Send + Sync {
     /// Takes in more returns.
@@ -47,6 +58,12 @@ pub trait Filter: Send + Sync {
 
     /// For each point, the law of the next h as values and weights. A weight can be negative.
     fn laws(&self) -> Vec<Vec<[f64; 2]>>;
+
+    /// Where each point stands.
+    fn states(&self) -> Vec<State>;
+
+    /// Goes on from the `states` of filters of the same points and spacing.
+    fn resume(&mut self, states: &[State]);
 
     /// The mean number of nodes in a step so far.
     fn nodes(&self) -> f64;
@@ -244,6 +261,37 @@ impl<V: Vector> Filter for Engine<V> {
             }
         }
         laws
+    }
+
+    fn states(&self) -> Vec<State> {
+        let Belief { chance, origin, seen } = &self.belief;
+        let state = |i: usize| State {
+            seen: *seen,
+            origin: origin.lanes()[i],
+            low: chance.low,
+            chances: chance.held().iter().map(|chance| chance.lanes()[i]).collect(),
+            ln_likelihood: self.ln_likelihood[i],
+        };
+        (0..self.points).map(state).collect()
+    }
+
+    fn resume(&mut self, states: &[State]) {
+        let each = |value: &dyn Fn(&State) -> f64| {
+            std::array::from_fn(|i| value(&states[i.min(states.len() - 1)]))
+        };
+        let (zero, least) = (self.lanes.mean, if V::SINGLE { 1e-30 } else { 0.0 });
+        let low = states.iter().map(|state| state.low).min().unwrap_or(0);
+        let end = states.iter().map(|state| state.low + state.chances.len() as isize).max();
+        self.belief.chance.clear();
+        for (node, chance) in (low..).zip(self.belief.chance.widen(low, end.unwrap_or(0) - 1)) {
+            *chance = zero.with_lanes(&each(&|state| {
+                let held = state.chances.get((node - state.low) as usize);
+                held.copied().filter(|chance| chance.abs() > least).unwrap_or(0.0)
+            }));
+        }
+        self.belief.origin = zero.with_lanes(&each(&|state| state.origin));
+        self.belief.seen = states[0].seen;
+        self.ln_likelihood = each(&|state| state.ln_likelihood);
     }
 
     fn nodes(&self) -> f64 {

@@ -89,8 +89,11 @@ impl<V: Vector> Nodes<V> {
             self.high = top.min(self.high + stride as isize);
             let (low, high) = (self.low, self.high);
             let values = self.span(low - stride as isize, high);
+            // A blend here compiles to a masked store, which is slow on AMD processors.
+            let goes = rest.splat(1.0).or_else(moves, rest.splat(0.0));
+            let stays = rest.splat(1.0) - goes;
             for i in (stride..values.len()).rev() {
-                values[i] = values[i - stride].or_else(moves, values[i]);
+                values[i] = values[i - stride].mul_add(goes, values[i] * stays);
             }
             stride /= 2;
         }

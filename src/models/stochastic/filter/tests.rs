@@ -141,3 +141,33 @@ fn every_instruction_set_agrees_with_the_twin_on_lanes_that_differ_widely() {
         }
     }
 }
+
+#[test]
+fn a_lane_that_keeps_many_nodes_leaves_a_coarse_one_alone() {
+    let slow = [0.1, 0.2, 20.0, 0.3, 30.0, 25.0, 0.999_99, 0.05, 0.0, 0.0, 0.0];
+    let points = [processes()[2], Process::new(slow, DT).unwrap()];
+    let x = returns(points[0], 20);
+    let exact = dense(&points[0], &x);
+    for isa in Isa::available() {
+        let mut filter = filter(isa, &points, &Resolution::standard());
+        filter.observe(&x, &[Cut::even(30.0)], &Control::default()).unwrap();
+        assert!((filter.ln_likelihoods()[0] - exact).abs() < 0.02, "{isa:?}");
+    }
+}
+
+#[test]
+fn a_filter_goes_on_from_the_states_of_another_precision() {
+    let (points, single) = (&processes()[..2], Resolution::standard());
+    let (x, control) = (returns(points[0], 90), Control::default());
+    let mut states = filter(Isa::best(), points, &single).states();
+    let mut found = Vec::new();
+    for (part, double) in x.chunks(30).zip([true, false, true]) {
+        let mut filter = filter(Isa::best(), points, &Resolution { double, ..single });
+        filter.resume(&states);
+        filter.observe(part, &[Cut::even(30.0)], &control).unwrap();
+        (states, found) = (filter.states(), filter.ln_likelihoods());
+    }
+    for (found, point) in found.iter().zip(points) {
+        assert!((found - dense(point, &x)).abs() < 0.02);
+    }
+}
