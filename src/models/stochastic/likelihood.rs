@@ -15,19 +15,24 @@ use crate::math::simd::Isa;
 const SHALLOWEST: Cut = Cut { depth: [8.0; 2], reach: 4.7 };
 /// A survey looks this much deeper than the plan, and at least as deep as `SURVEY`.
 const MARGIN: f32 = 6.0;
-const SURVEY: Cut = Cut { depth: [18.0, 34.0], reach: 6.0 };
+const SURVEY: Cut = Cut { depth: [25.0, 30.0], reach: 6.3 };
 const DEEPEST: f32 = 480.0;
 /// Single precision holds chances down to this depth.
 const DEEPEST_SINGLE: f32 = 50.0;
 /// A step that proves too shallow deepens this many before it.
 const RUN_UP: usize = 40;
+/// The precision is chosen for this many steps at a time.
+const STRETCH: usize = 32;
 
 /// The returns, with a plan and a resolution for their filter.
 #[derive(Clone)]
 pub struct Likelihood<'a> {
     pub returns: &'a [f64],
     pub plan: Vec<Cut>,
+    /// Precise enough for the deepest step.
     pub resolution: Resolution,
+    /// Whether single precision has proved too rough for the other steps too.
+    always_double: bool,
     pub control: &'a Control,
 }
 
@@ -54,8 +59,16 @@ pub fn each_point<T: Send + Default + Clone>(
     resolution: &Resolution,
     work: impl Fn(&mut dyn Filter) -> Result<Vec<T>> + Sync,
 ) -> Result<Vec<T>> {
+    each_group(points, resolution, |group| work(filter_of(points, group, resolution).as_mut()))
+}
+
+fn each_group<T: Send + Default + Clone>(
+    points: &[Process],
+    resolution: &Resolution,
+    work: impl Fn(&[usize]) -> Result<Vec<T>> + Sync,
+) -> Result<Vec<T>> {
     let groups = groups(points, resolution);
-    let run = |group: &Vec<usize>| work(filter_of(points, group, resolution).as_mut());
+    let run = |group: &Vec<usize>| work(group);
     let found: Vec<Vec<T>> = groups.par_iter().with_max_len(1).map(run).collect::<Result<_>>()?;
     let mut values = vec![T::default(); points.len()];
     groups
@@ -66,6 +79,17 @@ pub fn each_point<T: Send + Default + Clone>(
     Ok(values)
 }
 
+/// Where a step is very deep, other points may need more still, or need it a few steps away.
+fn padded(needs: &[Cut]) -> Vec<Cut> {
+    let mut cuts = needs.to_vec();
+    for (step, need) in needs.iter().enumerate().filter(|(_, need)| need.deepest() > 30.0) {
+        let depth = need.depth.map(|depth| (1.3 * depth).min(DEEPEST));
+        let around = step.saturating_sub(3)..(step + 4).min(needs.len());
+        cuts[around].iter_mut().for_each(|cut| *cut = cut.or(Cut { depth, ..*need }));
+    }
+    cuts
+}
+
 impl<'a> Likelihood<'a> {
     /// With a plan that no [`survey`](Self::survey) has informed yet.
     pub fn new(returns: &'a [f64], control: &'a Control) -> Self {
@@ -73,13 +97,47 @@ impl<'a> Likelihood<'a> {
             returns,
             plan: vec![SHALLOWEST; returns.len()],
             resolution: Resolution::standard(),
+            always_double: false,
             control,
         }
     }
 
     /// The fast log likelihood of each point.
     pub fn at(&self, points: &[Process]) -> Result<Vec<f64>> {
-        self.run(points, &self.plan, &self.resolution)
+        if self.always_double || !self.resolution.double {
+            return self.run(points, &self.plan, &self.resolution);
+        }
+        let single = Resolution { double: false, ..self.resolution };
+        each_group(points, &single, |group| self.in_both_precisions(points, group, &single))
+    }
+
+    /// Takes only the deep steps in double precision.
+    fn in_both_precisions(
+        &self,
+        points: &[Process],
+        group: &[usize],
+        single: &Resolution,
+    ) -> Result<Vec<f64>> {
+        let (mut filter, half) =
+            (filter_of(points, group, single), lanes(Isa::best(), &self.resolution));
+        let mut halves: Vec<_> =
+            group.chunks(half).map(|part| filter_of(points, part, &self.resolution)).collect();
+        for (returns, first) in self.returns.chunks(STRETCH).zip((0..).step_by(STRETCH)) {
+            // A step also lays out the law of the next.
+            let mut cuts = self.plan[first..].iter().take(STRETCH + 1);
+            if cuts.all(|cut| cut.deepest() <= DEEPEST_SINGLE) {
+                filter.observe(returns, &self.plan, self.control)?;
+                continue;
+            }
+            let mut after = Vec::new();
+            for (double, states) in halves.iter_mut().zip(filter.states().chunks(half)) {
+                double.resume(states);
+                double.observe(returns, &self.plan, self.control)?;
+                after.extend(double.states());
+            }
+            filter.resume(&after);
+        }
+        Ok(filter.ln_likelihoods())
     }
 
     /// The same on a finer and deeper grid, in double precision.
@@ -97,6 +155,7 @@ impl<'a> Likelihood<'a> {
     pub fn refine(&mut self, double: bool) {
         self.resolution =
             Resolution { double: double || self.resolution.double, ..self.resolution.finer() };
+        self.always_double |= double;
         for cut in &mut self.plan {
             *cut = Cut { depth: cut.depth.map(|depth| depth + 1.0), reach: cut.reach + 0.2 };
         }
@@ -125,21 +184,28 @@ impl<'a> Likelihood<'a> {
             let mut settled = true;
             let before = searched.clone();
             for (step, (need, had)) in needs.iter().zip(&before).enumerate() {
-                let is_tight = (0..2).any(|side| need.depth[side] > had.depth[side] - 2.0)
-                    || need.reach > had.reach + 1.0;
-                if is_tight && had.depth[0].min(had.depth[1]) < DEEPEST {
-                    let deeper = Cut::even((2.0 * had.deepest()).min(DEEPEST));
+                let mut deeper = *had;
+                for side in 0..2 {
+                    if need.depth[side] > had.depth[side] - 2.0 || need.reach > had.reach + 1.0 {
+                        let is_single = had.depth[side] < DEEPEST_SINGLE;
+                        let limit = if is_single { DEEPEST_SINGLE } else { DEEPEST };
+                        deeper.depth[side] =
+                            (2.0 * had.depth[side]).min(limit).max(had.depth[side]);
+                        deeper.reach = deeper.reach.max(Cut::even(deeper.depth[side]).reach);
+                    }
+                }
+                if deeper.depth != had.depth {
                     let around = step.saturating_sub(RUN_UP)..(step + RUN_UP / 4).min(before.len());
                     searched[around].iter_mut().for_each(|cut| *cut = cut.or(deeper));
                     settled = false;
                 }
             }
             if settled {
-                for (cut, need) in self.plan.iter_mut().zip(needs) {
+                for (cut, need) in self.plan.iter_mut().zip(padded(&needs)) {
                     *cut = if keep { cut.or(need) } else { need };
                 }
                 let is_deep = self.plan.iter().any(|cut| cut.deepest() > DEEPEST_SINGLE);
-                self.resolution.double = is_deep || keep && self.resolution.double;
+                self.resolution.double = is_deep || self.always_double;
                 return Ok(found);
             }
         }

@@ -47,7 +47,7 @@ pub fn smooth(
     likelihood: &Likelihood,
     points: &[Process],
 ) -> Result<(JumpProbabilities, Path, f64)> {
-    let Likelihood { returns, plan, resolution, control } = likelihood;
+    let Likelihood { returns, plan, resolution, control, .. } = likelihood;
     memory::ensure((WAVE + 2) * size_of::<Sums>() / 8 * returns.len())?;
     let centre = points[0].step.sd.ln();
     let run = |group: &Vec<usize>| {
