@@ -3,16 +3,16 @@
 //! A chain takes a whole wave of proposals at once, with its current point among them, and visits
 //! each as often as its importance weight says (Calderhead, 2014). That leaves the posterior
 //! exactly invariant, and without the random holding times of Metropolis-Hastings it gives about
-//! twice the effective draws. If the chains prove too sticky, they run again over the same
-//! proposals and some more, so no evaluation is lost.
+//! twice the effective draws. If the chains prove too sticky, the proposal gains a part, and they
+//! run again over the same points and some from that part, so no evaluation is lost.
 
 use std::sync::Mutex;
 
 use rand::RngExt;
 
-use super::mixture::{Columns, extend_columns};
 use super::{
-    Chain, Evidence, NamedDraws, Point, Proposal, SamplerStats, Schedule, Tally, Target, run_chains,
+    Blend, Chain, Density, Evidence, NamedDraws, Point, SamplerStats, Schedule, Tally, Target,
+    run_chains,
 };
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -28,75 +28,71 @@ type Weighted<const D: usize> = (Point<D>, f64);
 
 /// One chain's proposals.
 struct Supply<const D: usize> {
-    rng: Stream,
-    evaluated: Vec<Weighted<D>>,
+    rng: Mutex<Stream>,
+    /// For each part of the blend, the points drawn from it.
+    evaluated: Vec<Vec<(Point<D>, Density)>>,
+    first_wave: Vec<Weighted<D>>,
 }
 
-/// Chains that share a frozen proposal, with the proposals that they have evaluated.
+/// Chains, with the proposals that they have evaluated.
 pub struct CostlyChains<'a, const D: usize> {
     target: &'a dyn Target<D>,
-    proposal: &'a Proposal<D>,
     schedule: Schedule,
-    supplies: Vec<Mutex<Supply<D>>>,
+    supplies: Vec<Supply<D>>,
 }
 
 impl<'a, const D: usize> CostlyChains<'a, D> {
     /// Nothing is evaluated yet.
-    pub fn new(target: &'a dyn Target<D>, proposal: &'a Proposal<D>, schedule: Schedule) -> Self {
-        let supply = |chain| {
-            Mutex::new(Supply {
-                rng: substream(schedule.seed, Purpose::Proposals, chain),
-                evaluated: Vec::new(),
-            })
+    pub fn new(target: &'a dyn Target<D>, schedule: Schedule) -> Self {
+        let supply = |chain| Supply {
+            rng: Mutex::new(substream(schedule.seed, Purpose::Proposals, chain)),
+            evaluated: Vec::new(),
+            first_wave: Vec::new(),
         };
-        Self { target, proposal, schedule, supplies: (0..schedule.chains).map(supply).collect() }
+        Self { target, schedule, supplies: (0..schedule.chains).map(supply).collect() }
     }
 
-    fn weigh(&self, points: Vec<Point<D>>) -> impl Iterator<Item = Weighted<D>> + use<D> {
-        let densities = self.target.evaluate(&points);
-        let mut columns: Columns<D> = std::array::from_fn(|_| Vec::new());
-        extend_columns(&mut columns, &points);
-        let ln_prior: Vec<f64> = densities.iter().map(|density| density.prior).collect();
-        let mut ln_proposal = vec![0.0; points.len()];
-        self.proposal.mixture.ln_density(
-            columns.each_ref().map(Vec::as_slice),
-            &ln_prior,
-            &mut ln_proposal,
-        );
-        let weights = densities
-            .into_iter()
-            .zip(ln_proposal)
-            .map(|(density, q)| (density.posterior - q).max(f64::NEG_INFINITY));
-        points.into_iter().zip(weights)
+    /// Gives each chain a first wave of `count` points, and weighs the `starts`.
+    fn stock(&mut self, blend: &Blend<D>, count: usize, starts: &[Point<D>]) -> Vec<Weighted<D>> {
+        let (mut lacking, mut owners, mut parts_of) = (starts.to_vec(), Vec::new(), Vec::new());
+        for (chain, supply) in self.supplies.iter_mut().enumerate() {
+            let rng = &mut *lock(&supply.rng);
+            let parts: Vec<usize> = (0..count).map(|_| blend.choose(rng)).collect();
+            supply.evaluated.resize(blend.parts.len(), Vec::new());
+            for (part, evaluated) in supply.evaluated.iter().enumerate() {
+                for _ in evaluated.len()..parts.iter().filter(|&&own| own == part).count() {
+                    lacking.push(blend.parts[part].1.mixture.draw(self.target, rng));
+                    owners.push((chain, part));
+                }
+            }
+            parts_of.push(parts);
+        }
+        // One call for all chains, since more points group better.
+        let mut found = evaluate(self.target, lacking);
+        for ((chain, part), found) in owners.into_iter().zip(found.drain(starts.len()..)) {
+            self.supplies[chain].evaluated[part].push(found);
+        }
+        for (supply, parts) in self.supplies.iter_mut().zip(parts_of) {
+            let mut unused: Vec<_> = supply.evaluated.iter().map(|part| part.iter()).collect();
+            let wave = parts.into_iter().filter_map(|part| unused[part].next().copied());
+            supply.first_wave = weigh(blend, wave.collect());
+        }
+        weigh(blend, found)
     }
 
-    fn draw(&self, supply: &mut Supply<D>, count: usize) -> Vec<Point<D>> {
-        (0..count).map(|_| self.proposal.mixture.draw(self.target, &mut supply.rng)).collect()
-    }
-
-    /// Runs the chains with `stride` ≥ 1 proposals a step, from `starts`: one point, or one each.
+    /// Runs the chains from `starts`: one point, or one each. Between runs `blend` may only grow.
     pub fn run(
         &mut self,
         names: &'static [&'static str],
+        blend: &Blend<D>,
         starts: &[Point<D>],
-        stride: f64,
         control: &Control,
     ) -> Result<(NamedDraws, SamplerStats)> {
         let steps = self.schedule.steps() / self.schedule.chains;
-        let needed = (steps as f64 * stride).ceil() as usize;
-        // One wave for all chains, since a larger one groups better.
+        let needed = (steps as f64 * blend.stride()).ceil() as usize;
         let first = needed.min(WAVE.max(MOST_KEPT / self.schedule.chains));
-        let mut lacking: Vec<Vec<Point<D>>> = vec![starts.to_vec()];
-        for supply in &self.supplies {
-            let supply = &mut *lock(supply);
-            lacking.push(self.draw(supply, first.saturating_sub(supply.evaluated.len())));
-        }
-        let mut weighed = self.weigh(lacking.concat());
+        let starts = self.stock(blend, first, starts);
         control.check()?;
-        let starts: Vec<_> = weighed.by_ref().take(starts.len()).collect();
-        for (supply, points) in self.supplies.iter().zip(&lacking[1..]) {
-            lock(supply).evaluated.extend(weighed.by_ref().take(points.len()));
-        }
         if starts.iter().any(|start| !start.1.is_finite()) {
             return Err(Error::Numerical(
                 "the posterior is zero at the chains' start; check init and fixed".into(),
@@ -104,14 +100,14 @@ impl<'a, const D: usize> CostlyChains<'a, D> {
         }
         let start = |number: usize, rng| Replay {
             chains: self,
+            blend,
             number,
             rng,
             current: starts[number % starts.len()],
             parameters: vec![0.0; names.len()],
-            wave: lock(&self.supplies[number]).evaluated.clone(),
+            wave: self.supplies[number].first_wave.clone(),
             visits: Vec::new(),
             at: usize::MAX,
-            stride,
             steps,
             tally: Tally::default(),
         };
@@ -120,7 +116,7 @@ impl<'a, const D: usize> CostlyChains<'a, D> {
     }
 
     fn kept(&self) -> Vec<Weighted<D>> {
-        self.supplies.iter().flat_map(|supply| lock(supply).evaluated.clone()).collect()
+        self.supplies.iter().flat_map(|supply| supply.first_wave.iter().copied()).collect()
     }
 
     /// The evidence, from the proposals that were kept.
@@ -128,12 +124,29 @@ impl<'a, const D: usize> CostlyChains<'a, D> {
         Evidence::of_ln_weights(&self.kept().iter().map(|weighted| weighted.1).collect::<Vec<_>>())
     }
 
-    /// The points that the proposal underrates most, worst first.
-    pub fn traps(&self, count: usize) -> Vec<Point<D>> {
+    /// The points that the proposal underrates most, worst first, with their log weights.
+    pub fn traps(&self, count: usize) -> Vec<(Point<D>, f64)> {
         let mut kept = self.kept();
         kept.sort_by(|a, b| b.1.total_cmp(&a.1));
-        kept.iter().take(count).map(|weighted| weighted.0).collect()
+        kept.truncate(count);
+        kept
     }
+}
+
+fn evaluate<const D: usize>(
+    target: &dyn Target<D>,
+    points: Vec<Point<D>>,
+) -> Vec<(Point<D>, Density)> {
+    let densities = target.evaluate(&points);
+    points.into_iter().zip(densities).collect()
+}
+
+fn weigh<const D: usize>(blend: &Blend<D>, found: Vec<(Point<D>, Density)>) -> Vec<Weighted<D>> {
+    let (points, ln_prior): (Vec<_>, Vec<_>) =
+        found.iter().map(|(point, density)| (*point, density.prior)).unzip();
+    (found.into_iter().zip(blend.ln_density(&points, &ln_prior)))
+        .map(|((point, density), q)| (point, (density.posterior - q).max(f64::NEG_INFINITY)))
+        .collect()
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
@@ -142,6 +155,7 @@ fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 
 struct Replay<'a, const D: usize> {
     chains: &'a CostlyChains<'a, D>,
+    blend: &'a Blend<D>,
     number: usize,
     rng: Stream,
     /// The point that joins the next wave.
@@ -151,7 +165,6 @@ struct Replay<'a, const D: usize> {
     /// The positions in the wave that are still to be visited, and the one that was last.
     visits: Vec<usize>,
     at: usize,
-    stride: f64,
     steps: usize,
     tally: Tally,
 }
@@ -159,12 +172,14 @@ struct Replay<'a, const D: usize> {
 impl<const D: usize> Replay<'_, D> {
     fn plan_visits(&mut self) {
         let left = self.steps.saturating_sub(self.tally.proposed as usize).max(1);
+        let (blend, target) = (self.blend, self.chains.target);
         if self.tally.proposed > 0 {
-            let count = ((left as f64 * self.stride).ceil() as usize).min(WAVE);
-            let points = self.chains.draw(&mut lock(&self.chains.supplies[self.number]), count);
-            self.wave = self.chains.weigh(points).collect();
+            let count = ((left as f64 * blend.stride()).ceil() as usize).min(WAVE);
+            let rng = &mut *lock(&self.chains.supplies[self.number].rng);
+            let draw = |_| blend.parts[blend.choose(rng)].1.mixture.draw(target, rng);
+            self.wave = weigh(blend, evaluate(target, (0..count).map(draw).collect()));
         }
-        let count = ((self.wave.len() as f64 / self.stride).ceil() as usize).min(left);
+        let count = ((self.wave.len() as f64 / blend.stride()).ceil() as usize).min(left);
         // With the current point at a random place, and the round started at a random visit, every
         // visit is a draw from the weights.
         self.wave.insert(self.rng.random_range(0..=self.wave.len()), self.current);

@@ -7,6 +7,7 @@
 mod adapt;
 mod autocorrelation;
 mod bend;
+mod blend;
 mod chain;
 mod component;
 mod costly;
@@ -18,9 +19,11 @@ mod mixture;
 mod modes;
 mod pool;
 mod ranks;
+mod refit;
 mod target;
 
 pub use adapt::{Adaptation, Plan, Proposal, Round, Scout};
+pub use blend::Blend;
 pub use chain::IndependenceChain;
 pub use component::Component;
 pub use costly::CostlyChains;

@@ -48,6 +48,8 @@ pub struct Climber<'a, const D: usize> {
     pub widest: Point<D>,
     /// Differences span this many conditional sds. A noisy density needs a wide span.
     pub span: f64,
+    /// Whether to take mixed derivatives on one side only, which is rougher and half the work.
+    pub one_sided: bool,
 }
 
 impl<const D: usize> Climber<'_, D> {
@@ -135,10 +137,10 @@ impl<const D: usize> Climber<'_, D> {
         let pairs = || (0..D).flat_map(|row| (0..row).map(move |column| (row, column)));
         let mut points = vec![self.point];
         points.extend((0..D).flat_map(|axis| [self.point + arm(axis), self.point - arm(axis)]));
-        points.extend(
-            pairs()
-                .flat_map(|(i, j)| [1.0, -1.0].map(|sign| self.point + sign * (arm(i) + arm(j)))),
-        );
+        let signs: &[f64] = if self.one_sided { &[1.0] } else { &[1.0, -1.0] };
+        for (i, j) in pairs() {
+            points.extend(signs.iter().map(|sign| self.point + *sign * (arm(i) + arm(j))));
+        }
         let f = self.heights(&points);
         if f.iter().any(|value| !value.is_finite()) {
             return None;
@@ -147,7 +149,11 @@ impl<const D: usize> Climber<'_, D> {
         let slope = Point::from_fn(|axis, _| (f[1 + 2 * axis] - f[2 + 2 * axis]) / (2.0 * span));
         let mut curvature = Matrix::from_diagonal(&Point::from_fn(|axis, _| bend(axis)));
         for (index, (i, j)) in pairs().enumerate() {
-            curvature[(i, j)] = 0.5 * (bend(D + index) - bend(i) - bend(j));
+            curvature[(i, j)] = if self.one_sided {
+                (f[1 + 2 * i] + f[1 + 2 * j] - f[0] - f[1 + 2 * D + index]) / (span * span)
+            } else {
+                0.5 * (bend(D + index) - bend(i) - bend(j))
+            };
             curvature[(j, i)] = curvature[(i, j)];
         }
         Some((f[0], slope, curvature))

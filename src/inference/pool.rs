@@ -17,7 +17,7 @@ pub const JOB: usize = 256;
 pub struct Pool<const D: usize> {
     pub points: Vec<Point<D>>,
     pub columns: Columns<D>,
-    ln_prior: Vec<f64>,
+    pub ln_prior: Vec<f64>,
     pub ln_posterior: Vec<f64>,
     /// The sum over rounds of the round's size times its proposal density.
     coverage: Vec<f64>,
@@ -92,11 +92,16 @@ impl<const D: usize> Pool<D> {
         (weights, top + total.ln())
     }
 
-    /// Each point's part in the second moment of the latest proposal's importance weights. The
-    /// parts add up to 1 for a perfect proposal, and the largest mark where it is too thin.
+    /// [`strains_under`](Self::strains_under) the latest proposal.
     pub fn strains(&self) -> Vec<f64> {
+        self.strains_under(&self.ln_latest)
+    }
+
+    /// Each point's part in the second moment of a proposal's importance weights. The parts add
+    /// up to 1 for a perfect proposal, and the largest mark where it is too thin.
+    pub fn strains_under(&self, ln_proposal: &[f64]) -> Vec<f64> {
         let (mut weights, ln_mass) = self.weights();
-        multiply_by_ratio(Isa::best(), &self.ln_posterior, ln_mass, &self.ln_latest, &mut weights);
+        multiply_by_ratio(Isa::best(), &self.ln_posterior, ln_mass, ln_proposal, &mut weights);
         weights
     }
 }

@@ -125,6 +125,7 @@ pub fn fit_garch(returns: &[f64], control: &Control) -> Result<(Volatility, bool
             limits,
             widest: Point::repeat(1.0),
             span: 0.02,
+            one_sided: false,
         };
         let mut last = height(climber.point);
         for _ in 0..200 {

@@ -93,6 +93,14 @@ fn explore(target: &Posterior, point: Point) -> (Option<Region<6>>, Option<Regio
     let spread = target.chart.count.powf(-0.5);
     let sd = Point::new(spread, spread, 0.1, 0.1, 0.1, 0.1);
     let limits = Point::new(f64::INFINITY, 1.5, 1.5, 1.5, 1.5, 1.5);
-    let mut climber = Climber { target, point, sd, limits, widest: Point::repeat(3.0), span: 0.05 };
+    let mut climber = Climber {
+        target,
+        point,
+        sd,
+        limits,
+        widest: Point::repeat(3.0),
+        span: 0.05,
+        one_sided: false,
+    };
     (climber.climb(Some(INTENSITY_AXIS), 12, 0.3), climber.climb(None, 80, 0.01))
 }

@@ -91,6 +91,10 @@ pub struct Chart<'a> {
     warps: [Warp; 11],
     /// Whether axes 2 and 3 are those of the table, not ln L and logit p_up.
     by_side: bool,
+    /// Whether the kicks share a sphere with τ.
+    sphere: bool,
+    /// Whether a kick is so large that each count of kicks in a break is a mode of its own.
+    pub has_break: bool,
 }
 
 impl<'a> Chart<'a> {
@@ -108,6 +112,8 @@ impl<'a> Chart<'a> {
         let by_side = free.contains(&ODDS)
             && free.contains(&UP)
             && prior.jump_odds.shape.min(prior.up_weight).min(prior.down_weight) >= 0.7;
+        // A firm prior on τ leaves no such ridge.
+        let sphere = free.contains(&SHOCK) && (0.45..3.0).contains(&more.vol_of_vol.shape);
         let mut chart = Self {
             model,
             bulk,
@@ -117,11 +123,21 @@ impl<'a> Chart<'a> {
             held: [0.0; 11],
             warps,
             by_side,
+            sphere,
+            has_break: false,
         };
         let defaults =
             [0.0, bulk.scale / model.dt.sqrt(), 0.0, 0.5, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0];
         chart.held = chart.logs_of(std::array::from_fn(|i| model.fixed[i].unwrap_or(defaults[i])));
         chart
+    }
+
+    /// Gives up the sphere if a kick in `logs` is large, and says whether it did. The data fix
+    /// such a kick closely, and the sphere would bend that thin ridge.
+    pub fn flatten_for(&mut self, logs: &Logs) -> bool {
+        let flattens = self.kicks(logs).0.iter().any(|&i| logs[i].abs() > 1.0);
+        (self.sphere, self.has_break) = (self.sphere && !flattens, self.has_break || flattens);
+        flattens
     }
 
     fn is_free(&self, parameter: usize) -> bool {
@@ -234,10 +250,8 @@ impl<'a> Chart<'a> {
 
     /// The kicks that share a sphere with τ, and what they add to the variance of a shock to h.
     fn kicks(&self, logs: &Logs) -> (Vec<usize>, f64) {
-        // A firm prior on τ leaves no such ridge.
-        let shares = self.is_free(SHOCK)
-            && (0.45..3.0).contains(&self.model.volatility_prior.vol_of_vol.shape);
-        let kicks: Vec<usize> = KICKS.into_iter().filter(|&i| shares && self.is_free(i)).collect();
+        let kicks: Vec<usize> =
+            KICKS.into_iter().filter(|&i| self.sphere && self.is_free(i)).collect();
         let side = |i: usize| logistic(if i == KICKS[0] { -logs[UP] } else { logs[UP] });
         let variance =
             kicks.iter().map(|&i| logistic(logs[ODDS]) * side(i) * logs[i] * logs[i]).sum();
@@ -329,6 +343,14 @@ impl<'a> Chart<'a> {
             (_, Warp::Log(_)) => [0.3, 1.5, 3.0],
         };
         [0, 1, 2].map(|which| std::array::from_fn(|i| each(i)[which]))
+    }
+
+    /// The same with the roles of up and down jumps exchanged, unless the kicks are held.
+    pub fn mirrored(&self, mut logs: Logs) -> Option<Logs> {
+        logs[UP] = -logs[UP];
+        logs.swap(ETAS[0], ETAS[1]);
+        logs.swap(KICKS[0], KICKS[1]);
+        KICKS.iter().any(|&i| self.is_free(i)).then_some(logs)
     }
 
     /// Where the search for modes starts: few large jumps, and many small ones.

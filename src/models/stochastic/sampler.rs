@@ -1,8 +1,8 @@
 //! The collapsed sampler of the eleven parameters.
 //!
 //! It finds the modes, fits a proposal, and runs independence chains on the fast likelihood. If
-//! that likelihood then proves too coarse at a draw, or the chains stay sticky, the run becomes
-//! more warm-up: the fault is mended and the chains run again.
+//! they are sticky, the proposal is patched where it was thin. If the likelihood proves too coarse
+//! at a draw, it is refined and the chains start again.
 
 use rayon::prelude::*;
 
@@ -13,8 +13,8 @@ use super::{NAMES, Process};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::inference::{
-    Adaptation, Climber, Component, CostlyChains, Evidence, NamedDraws, Plan, Point, Region, Round,
-    SamplerStats, distinct, extremes,
+    Adaptation, Blend, Climber, Component, CostlyChains, Evidence, NamedDraws, Plan, Point, Region,
+    Round, SamplerStats, Surface, distinct, extremes,
 };
 use crate::math::statistics::{spaced, spaced_indices};
 use crate::models::Detail;
@@ -27,12 +27,12 @@ const EFFECTIVE_SHARE: f64 = 0.32;
 const LONGEST_STRIDE: f64 = 8.0;
 #[rustfmt::skip]
 const ROUNDS: [Round; 10] = [
-    (2, 0.6), (3, 0.5), (3, 0.45), (4, 0.4), (4, 0.35), (6, 0.3), (6, 0.25), (8, 0.2), (8, 0.15), (12, 0.0),
+    (2, 0.6), (3, 0.52), (3, 0.42), (4, 0.36), (4, 0.3), (6, 0.25), (6, 0.2), (8, 0.15), (8, 0.1), (8, 0.0),
 ];
 /// Forecasts need few draws, and so a rougher proposal.
 const QUICK_ROUNDS: [Round; 7] =
     [(1, 0.3), (2, 0.25), (2, 0.2), (2, 0.15), (3, 0.12), (4, 0.1), (6, 0.0)];
-const MENDING: [Round; 2] = [(5, 2.0), (5, 0.0)];
+const PATCHING: [Round; 2] = [(1, 2.0), (2, 0.0)];
 
 /// Roughly the evaluations before the chains start.
 pub const WARM_UP: usize = 3_000;
@@ -82,7 +82,7 @@ pub fn run<'a, const D: usize>(
     };
     let rounds: &[Round] = if detail == Detail::Whole { &ROUNDS } else { &QUICK_ROUNDS };
     let mut adaptation = posterior.adapt(&regions, rounds)?;
-    let mut likely = adaptation.resample(2_000);
+    let likely = adaptation.resample(2_000);
     if posterior.processes(&likely).is_empty() {
         return Err(underflow());
     }
@@ -93,26 +93,24 @@ pub fn run<'a, const D: usize>(
     };
     posterior.calibrate(&probes, false)?;
 
-    let (mut refinements, mut repairs) = (0, 0);
+    let (proposal, starts) = (adaptation.freeze(), posterior.starts(&likely));
+    let stride = (0.4 / proposal.efficiency).clamp(1.0, 2.5);
+    let (mut blend, mut refinements) = (Blend::new(proposal, stride), 0);
     loop {
-        let proposal = adaptation.freeze();
-        let mut chains = CostlyChains::new(&posterior, &proposal, model.schedule);
-        let starts = posterior.starts(&likely);
-        let mut stride = (0.4 / proposal.efficiency).clamp(1.0, 3.0);
-        let (draws, stats, shortfall) = loop {
-            let (draws, stats) = chains.run(&NAMES, &starts, stride, control)?;
+        let mut chains = CostlyChains::new(&posterior, model.schedule);
+        let (draws, stats) = loop {
+            let (draws, stats) = chains.run(&NAMES, &blend, &starts, control)?;
             let shortfall = if detail == Detail::Whole { shortfall(&draws, control)? } else { 0.0 };
-            let longer = stride * (1.1 * shortfall).clamp(1.15, 2.0);
-            if shortfall <= 1.0
-                || longer > LONGEST_STRIDE
-                || shortfall * stride > 5.0 && repairs < RETRIES
-            {
-                break (draws, stats, shortfall);
+            let more = blend.stride() * (shortfall - 1.0).clamp(0.2, 0.35);
+            if shortfall <= 1.0 || blend.stride() + more > LONGEST_STRIDE {
+                break (draws, stats);
             }
-            control.plan(((longer - stride + 1.0) * model.schedule.steps() as f64) as usize);
-            stride = longer;
+            control.plan(((1.0 + more) * model.schedule.steps() as f64) as usize);
+            let traps = chains.traps(4);
+            let scout = |point: &Point<D>| posterior.scout(point);
+            let plan = Plan { scout: Some(&scout), ..posterior.plan(&PATCHING) };
+            blend.add(adaptation.patch(&posterior, plan, &blend, &traps, control)?, more);
         };
-        let (evidence, traps) = (chains.evidence(), chains.traps(3));
         let checked = if detail == Detail::Whole {
             extreme_draws(&draws, chart)?
         } else {
@@ -122,31 +120,16 @@ pub fn run<'a, const D: usize>(
             &posterior.likelihood.at(&checked)?,
             &posterior.likelihood.reference(&checked)?,
         );
-        let is_coarse = error > error_bound(likelihood.returns.len()) && refinements < RETRIES;
-        let is_sticky = shortfall > 1.0 && repairs < RETRIES;
-        if is_sticky {
-            adaptation.mend(&posterior, plan(&MENDING), &traps, control)?;
-            likely = adaptation.resample(2_000);
-            repairs += 1;
-        }
-        if is_coarse {
-            posterior.calibrate(&checked, true)?;
-            refinements += 1;
-        }
-        if !is_sticky && !is_coarse {
+        if error <= error_bound(likelihood.returns.len()) || refinements == RETRIES {
+            let evidence = chains.evidence();
             *likelihood = posterior.likelihood;
-            return Ok(Sampled {
-                draws,
-                stats: SamplerStats { likelihood_error: error.min(f64::MAX), ..stats },
-                evidence,
-            });
+            let stats = SamplerStats { likelihood_error: error.min(f64::MAX), ..stats };
+            return Ok(Sampled { draws, stats, evidence });
         }
+        posterior.calibrate(&checked, true)?;
+        refinements += 1;
         control.plan(2 * model.schedule.steps());
     }
-}
-
-fn plan<const D: usize>(rounds: &[Round]) -> Plan<'_, D> {
-    Plan { rounds, support: 1.2 * (D * D) as f64, bends: true, scout: None }
 }
 
 fn underflow() -> Error {
@@ -171,11 +154,13 @@ impl<const D: usize> Posterior<'_, D> {
     fn search(&mut self) -> Result<Vec<Component<D>>> {
         let mut starts: Vec<Logs> = self.chart.starts();
         let mut found = Vec::new();
-        for _ in 0..4 {
+        for attempt in 0..=RETRIES {
             let points: Vec<Point<D>> = starts.iter().map(|logs| self.point(logs)).collect();
             self.likelihood.survey(&self.processes(&points), self.likelihood.resolution, false)?;
             let climb = |logs: &Logs| self.climb(self.point(logs)).pop();
-            found = distinct(starts.par_iter().with_max_len(1).filter_map(climb).collect());
+            let mut regions: Vec<_> = starts.par_iter().with_max_len(1).filter_map(climb).collect();
+            regions.extend(self.across(&regions));
+            found = distinct(regions);
             self.likelihood.control.check()?;
             // A plan that was too shallow there would have misplaced the modes.
             let modes = self.processes(found.iter().map(|region| &region.centre));
@@ -183,16 +168,25 @@ impl<const D: usize> Posterior<'_, D> {
             if modes.is_empty() {
                 return Err(underflow());
             }
-            if largest_gap(
-                &planned,
-                &self.likelihood.survey(&modes, self.likelihood.resolution, false)?,
-            ) < 2.0
+            let surveyed = self.likelihood.survey(&modes, self.likelihood.resolution, false)?;
+            starts = found.iter().map(|region| self.logs(&region.centre).0).collect();
+            let may_change = attempt < RETRIES;
+            if !(may_change && self.chart.flatten_for(&starts[0]))
+                && largest_gap(&planned, &surveyed) < 2.0
             {
                 break;
             }
-            starts = found.iter().map(|region| self.logs(&region.centre).0).collect();
         }
         Ok(found)
+    }
+
+    /// The mode nearest to the mirror image of the best of `regions`, if that is at all plausible.
+    /// In a currency, jumps of either side can be the ones that kick.
+    fn across(&self, regions: &[Region<D>]) -> Option<Region<D>> {
+        let best = regions.iter().max_by(|a, b| a.ln_mass.total_cmp(&b.ln_mass))?.shape.centre;
+        let image = self.point(&self.chart.mirrored(self.logs(&best).0)?);
+        let heights = self.evaluate(&[best, image]);
+        (heights[1].posterior > heights[0].posterior - 40.0).then(|| self.climb(image).pop())?
     }
 
     /// The Laplace approximations along the way from `point` to a mode.
@@ -206,29 +200,36 @@ impl<const D: usize> Posterior<'_, D> {
         // A root's scale moves with it, so the limits are set anew at every step.
         for _ in 0..30 {
             let [_, limits, widest] = scales(&point);
-            let mut climber = Climber { target: self, point, sd, limits, widest, span: 0.5 };
+            let mut climber =
+                Climber { target: self, point, sd, limits, widest, span: 0.5, one_sided: true };
             let Some(region) = climber.climb(None, 1, 0.0) else { break };
             let moved = region.shape.distance(&point);
             (point, sd) = (climber.point, climber.sd);
             way.push(region);
-            if moved < 0.8 {
+            if moved < 1.5 {
                 break;
             }
         }
         way
     }
 
+    fn plan<'p>(&self, rounds: &'p [Round]) -> Plan<'p, D> {
+        // One bend for all modes would distort those far from the first.
+        let (support, bends) = (1.2 * (D * D) as f64, !self.chart.has_break);
+        Plan { rounds, support, bends, thorough: true, scout: None }
+    }
+
+    /// The local shape at `point`, and the mode that it leads to.
+    fn scout(&self, point: &Point<D>) -> Vec<Component<D>> {
+        let mut way = self.climb(*point).into_iter().map(|region| region.shape);
+        let here = way.next().map(|first| Component { centre: *point, ..first });
+        here.into_iter().chain(way.next_back()).collect()
+    }
+
     /// Adapts a proposal that starts from `regions`.
     fn adapt(&self, regions: &[Component<D>], rounds: &[Round]) -> Result<Adaptation<D>> {
-        let scout = |point: &Point<D>| {
-            let mut way = self.climb(*point).into_iter().map(|region| region.shape);
-            way.next()
-                .map(|first| Component { centre: *point, ..first })
-                .into_iter()
-                .chain(way.next_back())
-                .collect()
-        };
-        let plan = Plan { scout: Some(&scout), ..plan(rounds) };
+        let scout = |point: &Point<D>| self.scout(point);
+        let plan = Plan { scout: Some(&scout), ..self.plan(rounds) };
         Adaptation::run(
             self,
             regions,
@@ -242,6 +243,7 @@ impl<const D: usize> Posterior<'_, D> {
     fn around(&mut self, draws: &NamedDraws) -> Result<Option<Component<D>>> {
         let logs: Vec<Logs> =
             spaced_indices(draws.len(), 2_000).map(|i| self.chart.logs_of(draws.row(i))).collect();
+        self.chart.flatten_for(&logs[logs.len() / 2]);
         let points: Vec<Point<D>> = logs.iter().map(|logs| self.point(logs)).collect();
         let mut distinct = points.clone();
         distinct.dedup();
@@ -263,15 +265,20 @@ impl<const D: usize> Posterior<'_, D> {
     /// Plans the filter for `probes`, and refines it until it is accurate there.
     fn calibrate(&mut self, probes: &[Process], keep: bool) -> Result<()> {
         let likelihood = &mut self.likelihood;
-        let bound = 0.6 * error_bound(likelihood.returns.len());
+        let bound = 0.7 * error_bound(likelihood.returns.len());
         let mut exact = likelihood.survey(probes, likelihood.resolution.finer(), keep)?;
-        for attempt in 0..RETRIES {
+        for attempt in usize::from(keep)..=RETRIES {
             let gap = largest_gap(&likelihood.at(probes)?, &exact);
             if gap <= bound || likelihood.resolution.floor < 0.05 {
                 break;
             }
-            likelihood.refine(attempt > 0);
-            exact = likelihood.reference(probes)?;
+            if attempt == 0 {
+                // A narrow miss is mostly the floor's, and a whole refinement would double the cost.
+                likelihood.resolution.floor *= 0.85;
+            } else {
+                likelihood.refine(attempt > 1);
+                exact = likelihood.reference(probes)?;
+            }
         }
         Ok(())
     }
