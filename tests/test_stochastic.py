@@ -36,19 +36,24 @@ def test_the_reference_posteriors(case):
     x, prior = series(case.split("/")[0]), dejd.Prior(**known["prior"])
     fit = dejd.sample(x, prior, volatility="stochastic", fixed=known["fixed"], seed=1)
     table, evidence = fit.summary(), fit.log_evidence()
-    # KGHM's posterior has a tenth of its mass where vol_of_vol or lam is next to 0. The reference
-    # seems to reach only part of that, so each figure may be off by what those corners add to it.
-    corners = (fit.draws["vol_of_vol"] < 0.03) | ((fit.draws["lam"] < 0.002) & (not known["fixed"]))
-    assert corners.mean() < (0.2 if case == "kghm/jumps" else 0.001)
+    # KGHM's reference lacks the eighth of the mass where vol_of_vol or lam is next to 0: its
+    # figures are those of the rest. That corner of lam is checked below.
+    no_jumps = (fit.draws["lam"] < 0.002) & (not known["fixed"])
+    rest = ~(no_jumps | (fit.draws["vol_of_vol"] < 0.03))
+    assert rest.mean() > (0.8 if case == "kghm/jumps" else 0.999)
     for name, theirs in known["posterior"].items():
-        ours = table.loc[name]
-        gap = abs(ours["mean"] - theirs["mean"]) - abs(
-            ours["mean"] - fit.draws[name][~corners].mean()
-        )
-        assert gap < Z * np.hypot(ours["mcse"], theirs["mcse"]) and ours["ess_bulk"] > 1000, name
+        ours, gap = table.loc[name], fit.draws[name][rest].mean() - theirs["mean"]
+        assert abs(gap) < Z * np.hypot(ours["mcse"], theirs["mcse"]), name
+        assert ours["ess_bulk"] > 1000, name
     # The reference is good to 0.03, by its own note.
-    error, excess = Z * evidence.error + 0.03, evidence.value - known["log_evidence"]
-    assert -error < excess < error - np.log1p(-corners.mean())
+    excess = evidence.value + np.log(rest.mean()) - known["log_evidence"]
+    assert abs(excess) < Z * evidence.error + 0.03
+    if case == "kghm/jumps":
+        # Where no jump is to be expected, the posterior is the prior over the Bayes factor.
+        law = stats.gamma(prior.jump_odds_shape, scale=1 / prior.jump_odds_rate)
+        mass = law.cdf(1e-5 * DT) * np.exp(evidence.no_jump - evidence.value)
+        found = (fit.draws["lam"] < 1e-5).mean()
+        assert abs(found - mass) < Z * np.sqrt(mass / table["ess_tail"]["lam"]) < mass
     assert fit.stats.likelihood_error < 0.06
     if case == "sp500/jumps":
         assert evidence.no_jump == pytest.approx(
@@ -130,7 +135,8 @@ HARD = {
     "Gaussian": lambda rng: rng.normal(0, 0.01, 600),
     "Cauchy": lambda rng: 0.001 * rng.standard_cauchy(400),
     "100 returns": lambda rng: returns(100, volatility=MOVING),
-    "60-fold": lambda rng: rng.normal(0, np.repeat([0.001, 0.06], 150)),
+    "60-fold fall": lambda rng: rng.normal(0, np.repeat([0.06, 0.001], 100)),
+    "60-fold rise": lambda rng: rng.normal(0, np.repeat([0.001, 0.06], 150)),
 }
 
 
@@ -173,3 +179,16 @@ def test_the_evidence_finds_the_true_kind_of_volatility(moving_fit):
 def test_mistakes_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         dejd.sample(**{"x": returns(200), "volatility": "stochastic"} | settings)
+
+
+def test_turning_the_returns_over_exchanges_the_kicks():
+    # The prior is symmetric, but the search starts from negative leverage and mostly down jumps.
+    kicked = dejd.VolatilityParams(0.97, 0.05, 0.0, kick_down=0.0, kick_up=0.9)
+    x = returns(300, volatility=kicked).to_numpy()
+    fits = [quiet_sample(sign * x, volatility="stochastic", seed=1) for sign in (1, -1)]
+    (up, down), evidences = (fit.summary() for fit in fits), [f.log_evidence() for f in fits]
+    for one, other in (("kick_up", "kick_down"), ("kick_down", "kick_up")):
+        gap = up["mean"][one] - down["mean"][other]
+        assert abs(gap) < Z * np.hypot(up["mcse"][one], down["mcse"][other])
+    gap = evidences[0].value - evidences[1].value
+    assert abs(gap) < Z * np.hypot(evidences[0].error, evidences[1].error)
