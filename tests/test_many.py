@@ -115,4 +115,6 @@ def test_dask_gives_the_local_result_with_a_worker_killed_midway():
         remote = run(data, executor=client, thin=10)
         killer.join()
         assert pending and pid not in client.run(os.getpid).values()
+        moving = {"data": FRAME, "volatility": "stochastic"}
+        assert_same(run(**moving, executor=client), run(**moving))
     assert_same(remote, run(data, thin=10))

@@ -205,23 +205,24 @@ def test_any_series_and_prior_give_a_finite_fit_or_a_data_error(x, prior, method
     )
 
 
-def test_progress_goes_to_stderr_only_when_asked(capsys):
-    dejd.sample(returns(100), iters=1000, seed=1)
+@pytest.mark.parametrize("volatility", ["constant", "stochastic"])
+def test_progress_goes_to_stderr_only_when_asked(capsys, volatility):
+    dejd.sample(returns(100), iters=1000, seed=1, volatility=volatility)
     assert capsys.readouterr() == ("", "")
-    dejd.sample(returns(100), iters=1000, seed=1, progress=True)
+    dejd.sample(returns(100), iters=1000, seed=1, volatility=volatility, progress=True)
     out, err = capsys.readouterr()
     assert out == "" and "100%" in err
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-@pytest.mark.parametrize("method", ["collapsed", "gibbs"])
-def test_another_thread_runs_meanwhile_and_can_interrupt(method):
+@pytest.mark.parametrize("settings", [{}, {"method": "gibbs"}, {"volatility": "stochastic"}])
+def test_another_thread_runs_meanwhile_and_can_interrupt(settings):
     """The run would take hours, and the timer fires only if the GIL is free."""
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
         with pytest.raises(KeyboardInterrupt):
-            dejd.sample(returns(), iters=2000, thin=1_000_000, method=method)
+            dejd.sample(returns(), iters=2000, thin=1_000_000, **settings)
     finally:
         signal.signal(signal.SIGINT, previous)
 
