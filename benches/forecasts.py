@@ -17,7 +17,12 @@ from common import market_series, real_series, show
 
 LAST, WINDOW, REFIT = 4000, 1000, 250
 LEVELS = (0.99, 0.975)
-MODELS = {"stochastic": "stochastic", "mixture": ["stochastic", "garch"]}
+MIXTURE = ["stochastic", "garch"]
+MODELS = {
+    "stochastic": {"volatility": "stochastic"},
+    "mixture": {"volatility": MIXTURE},
+    "broad": {"volatility": MIXTURE, "prior": "broad"},
+}
 
 
 def gjr_forecasts(x: pd.Series, level: float) -> pd.DataFrame:
@@ -44,9 +49,9 @@ def scores(x: pd.Series) -> dict[str, float]:
     row = {}
     for level in LEVELS:
         rival = {"GJR": gjr_forecasts(x, level)}
-        for name, volatility in MODELS.items():
+        for name, model in MODELS.items():
             settings = {"window": WINDOW, "refit": REFIT, "level": level, "seed": 1}
-            table = dejd.backtest(x, volatility=volatility, **settings).summary(rival)
+            table = dejd.backtest(x, **model, **settings).summary(rival)
             ours, theirs = table.loc["dejd"], table.loc["GJR"]
             row[f"{name} gain"] = 1000 * (ours["log_score"] - theirs["log_score"])
             row[f"{name} {level:.1%}"] = ours["quantile_loss"] / theirs["quantile_loss"]

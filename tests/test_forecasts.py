@@ -147,3 +147,10 @@ def test_a_volatility_that_contains_its_own_return_is_pointed_out():
     assert not any(
         "shift" in str(note) for note in quiet_sample(X[5:], volatility=own.shift()[5:]).warnings
     )
+
+
+def test_the_broad_prior_is_the_auto_prior_of_stochastic_volatility_for_any_kind():
+    moving = quiet_sample(X, iters=10, seed=1, volatility="stochastic", fixed={"lam": 0})
+    broad, auto = (quiet_sample(X, name, iters=500, seed=1) for name in ("broad", "auto"))
+    assert broad.prior == moving.prior != auto.prior and broad.prior.name == "broad"
+    assert quiet_sample(X, "broad", iters=10, volatility="garch").prior.jump_odds_rate == 7

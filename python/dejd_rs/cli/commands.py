@@ -23,6 +23,7 @@ from ..inputs.arguments import positive, seed_or_fresh
 from ..reader.reader import read_panel
 from ..records.params import NAMES, VOLATILITY_NAMES, Params, VolatilityParams
 from ..records.posterior import members_of
+from ..records.prior import SCALED_NAMES
 from ..results.posterior import Posterior
 from .inputs import (
     check_targets,
@@ -356,7 +357,7 @@ def backtest(arguments: Namespace) -> None:
         # An auto prior and a GARCH fit have seen the whole series, so each window makes its own.
         returns, kind = saved.returns, saved.volatility.kind
         settings = {
-            "prior": "auto" if saved.prior.name == "auto" else saved.prior,
+            "prior": saved.prior.name if saved.prior.name in SCALED_NAMES else saved.prior,
             "volatility": saved.volatility.scales if kind == "given" else kind,
             "dt": saved.dt,
             "seed": saved.seed,

@@ -13,7 +13,7 @@ from ..reader.dates import DATE_ORDERS
 from ..reader.kinds import KINDS
 from ..reader.options import ORDERS
 from ..records.params import VOLATILITY_NAMES
-from ..records.prior import PAPER_NAMES
+from ..records.prior import PRIOR_NAMES
 from ..records.settings import L_UPDATES, METHODS
 
 READING = (
@@ -382,7 +382,7 @@ def _add_input(
     )
     _add_reading(parser, kind=kind)
     add = parser.add_argument_group("fitting").add_argument
-    add("--prior", choices=("auto", *PAPER_NAMES), help="auto (default), or one of the paper's")
+    add("--prior", choices=PRIOR_NAMES, help="auto (default), broad, or one of the paper's")
     add(
         "--volatility",
         type=volatilities,

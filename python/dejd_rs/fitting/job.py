@@ -17,7 +17,7 @@ from ..records.draws import Draws
 from ..records.frozen import FrozenMap
 from ..records.job import Job, Request
 from ..records.posterior import FitRecord, JumpTable, Observations, SamplerStats
-from ..records.prior import Prior, checked_scale
+from ..records.prior import SCALED_NAMES, Prior, checked_scale
 from ..records.volatility import Volatility
 from . import health
 from .volatility import garch_scales, given_scales
@@ -81,8 +81,9 @@ def _job(
         volatility, state["volatility_unit"] = given_scales(*task.given)
         notes += leak(data.modelled, task.given[0])
     values = volatility.standardise(data.modelled)
-    if prior == "auto":
-        prior = MODELS[request.model].auto_prior(checked_scale(robust_sd(values)), dt).named("auto")
+    if isinstance(prior, str) and prior in SCALED_NAMES:
+        model = MODELS["stochastic" if prior == "broad" else request.model]
+        prior = model.auto_prior(checked_scale(robust_sd(values)), dt).named(prior)
     elif isinstance(prior, str):
         prior = Prior.paper(prior, dt)
     settings = replace(request.settings, dt=dt, seed=task.seed)

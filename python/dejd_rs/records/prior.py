@@ -10,7 +10,9 @@ from ..inputs.arguments import choice, positive, probability, real
 from ..inputs.frequency import DAILY
 from ..inputs.series import clean, robust_sd
 
-PAPER_NAMES = ("I", "II", "III", "IV")
+#: Those that are scaled to the data. "broad" is the auto prior of stochastic volatility.
+SCALED_NAMES = ("auto", "broad")
+PRIOR_NAMES = (*SCALED_NAMES, "I", "II", "III", "IV")
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,7 @@ def hyperparameters(prior: Prior) -> list[float]:
 def check_choice(prior: object) -> Prior | str:
     if isinstance(prior, Prior):
         return prior
-    return choice("prior", prior, ("auto", *PAPER_NAMES))
+    return choice("prior", prior, PRIOR_NAMES)
 
 
 def checked_scale(scale: float) -> float:

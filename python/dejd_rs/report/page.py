@@ -15,7 +15,7 @@ from ..errors import redirected
 from ..inputs.frequency import describe_data
 from ..plots import checks, convergence, densities, finance, series, volatility
 from ..records.posterior import FitRecord
-from ..records.prior import HYPERPARAMETERS, PAPER_NAMES
+from ..records.prior import HYPERPARAMETERS, PRIOR_NAMES
 from .document import figure, write_page
 from .findings import findings, largest_jumps
 from .markup import element, table, warning_list
@@ -183,7 +183,7 @@ def _risk_table(fit: FitRecord) -> pd.DataFrame:
 
 def _recipe(fit: FitRecord) -> str:
     fields = ", ".join(f"{name}={getattr(fit.prior, name)!r}" for name in HYPERPARAMETERS)
-    known = f"  # prior {fit.prior.name}\n" if fit.prior.name in ("auto", *PAPER_NAMES) else "\n"
+    known = f"  # prior {fit.prior.name}\n" if fit.prior.name in PRIOR_NAMES else "\n"
     arguments = {
         name: repr(value) for name, value in vars(fit.settings).items() if value is not None
     }
