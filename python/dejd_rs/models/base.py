@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._types import Floats
 from ..records.draws import Draws
 from ..records.frozen import FrozenMap
@@ -100,3 +102,8 @@ class Model(ABC):
         """The returns as the sampler saw them."""
         modelled = fit.data.modelled
         return fit.volatility.standardise(modelled) if self.has_known_scales else modelled
+
+
+def fan_of(paths: Floats, levels: tuple[float, float]) -> Floats:
+    """The median of the `paths` at one step, then their quantiles at `levels`."""
+    return np.sort(paths)[[round(level * (len(paths) - 1)) for level in (0.5, *levels)]]

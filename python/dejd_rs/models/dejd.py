@@ -16,7 +16,7 @@ from ..records.posterior import Evidence, FitRecord
 from ..records.prior import Prior, hyperparameters
 from ..records.volatility import Volatility
 from . import marginals
-from .base import FAN_PATHS, Derived, Description, Model
+from .base import FAN_PATHS, Derived, Description, Model, fan_of
 
 LABELS = {
     "mu": "drift between jumps μ (per year)",
@@ -147,7 +147,7 @@ class Dejd(Model):
         )
         rows = []
         for _ in range(horizon):
-            rows.append(np.quantile(sds * np.sqrt(variance) / outlook.reference, (0.5, *levels)))
+            rows.append(fan_of(sds * np.sqrt(variance) / outlook.reference, levels))
             variance = outlook.omega + (rng.choice(feeds, FAN_PATHS) + outlook.beta) * variance
         return np.array(rows).T
 

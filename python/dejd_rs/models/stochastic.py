@@ -18,7 +18,7 @@ from ..records.prior import Prior, VolatilityPrior, hyperparameters
 from ..records.settings import Settings
 from ..records.volatility import Volatility
 from . import dejd, marginals
-from .base import FAN_PATHS, Derived, Description, Model
+from .base import FAN_PATHS, Derived, Description, Model, fan_of
 
 
 class Stochastic(Model):
@@ -164,7 +164,7 @@ class Stochastic(Model):
             [],
         )
         for _ in range(horizon):
-            rows.append(np.quantile(np.exp(ln_sd + 0.5 * h), (0.5, *levels)))
+            rows.append(np.exp(fan_of(ln_sd + 0.5 * h, levels)))
             kicks = np.where(
                 rng.random(FAN_PATHS) < draw["p_up"], draw["kick_up"], draw["kick_down"]
             )

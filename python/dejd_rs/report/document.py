@@ -19,6 +19,13 @@ from .markup import element
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 #: The inches across a phone, at which 10-point text shows at about 12 pixels.
 _PHONE = 4.2
+#: Settings that spare matplotlib its searches for a title's place and a font, and the tick marks.
+_QUICK = {
+    "axes.titley": 1.0,
+    "font.family": "DejaVu Sans",
+    "xtick.bottom": False,
+    "ytick.left": False,
+}
 #: matplotlib's style is one for the whole process.
 _STYLE = threading.Lock()
 
@@ -39,7 +46,7 @@ def write_page(title: str, body: Iterable[str], path: FilePath) -> None:
 
 def _image(draw: Callable[[], Figure | Axes], width: float, dpi: int) -> str:
     image = io.BytesIO()
-    with _STYLE, detached(width), matplotlib.style.context(["default", {"axes.titley": 1.0}]):
+    with _STYLE, detached(width), matplotlib.style.context(["default", _QUICK]):
         figure = draw().figure
         assert isinstance(figure, Figure)
         figure.savefig(
@@ -47,7 +54,7 @@ def _image(draw: Callable[[], Figure | Axes], width: float, dpi: int) -> str:
             format="png",
             dpi=dpi,
             metadata={"Software": None},
-            pil_kwargs={"compress_level": 3},
+            pil_kwargs={"compress_level": 1},
         )
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
