@@ -82,7 +82,7 @@ def jump_sizes(posterior: PosteriorRecord, ax: Axes | None) -> Axes:
     ax.set(
         xlabel=f"jump (log return{at_typical})",
         ylabel="density, with 95% band",
-        ylim=(0, None),
+        ylim=(0, 1.25 * ax.get_ylim()[1]),
     )
     ax.set_title(**heading(posterior, "jump sizes"))
     ax.legend(frameon=False)

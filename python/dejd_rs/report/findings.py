@@ -157,8 +157,9 @@ def _totals(fit: FitRecord) -> dict[str, str]:
     )
     return {
         "What return?": (
-            f"With the jumps, an expected {percent(figures['expected_return'], '+')} a year. The "
-            "parameter mu is the drift between them alone."
+            f"With the jumps, the model expects {percent(figures['expected_return'], '+')} a year; "
+            f"these returns averaged {percent(float(fit.data.values.mean()) / fit.dt, '+')}. The "
+            "parameter mu is the drift between jumps alone."
         ),
         "How volatile?": (
             f"{percent(figures['total_volatility'])} a year, and jumps make "

@@ -29,10 +29,11 @@ def write_report(fit: FitRecord, path: FilePath) -> None:
         element("dt", question) + element("dd", answer)
         for question, answer in findings(fit, summary.evidence(fit)).items()
     )
+    kind = fit.volatility.kind.replace("garch", "GARCH")
     body = [
         element(
             "p",
-            f"{describe_data(fit.data.index, fit.dt)}, {fit.volatility.kind} volatility. "
+            f"{describe_data(fit.data.index, fit.dt)}, {kind} volatility. "
             "Percentages are log returns; ranges are 95% credible intervals.",
         ),
         element("h2", "Findings"),
@@ -49,8 +50,7 @@ def write_report(fit: FitRecord, path: FilePath) -> None:
             "small",
             "mu is the drift between jumps, sigma the volatility between them, and lam their odds, "
             "all per year. p_up is the share of jumps that are up. An r_hat up to 1.01 and an ESS "
-            "above 400 mean "
-            "that the sampler converged.",
+            "above 400 mean that the sampler converged.",
         ),
         *_parameter_figures(fit),
         element("h2", "Settings"),
