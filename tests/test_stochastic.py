@@ -192,3 +192,16 @@ def test_turning_the_returns_over_exchanges_the_kicks():
         assert abs(gap) < Z * np.hypot(up["mcse"][one], down["mcse"][other])
     gap = evidences[0].value - evidences[1].value
     assert abs(gap) < Z * np.hypot(evidences[0].error, evidences[1].error)
+
+
+def test_the_stated_monte_carlo_errors_are_those_between_seeds():
+    x, runs = returns(120, volatility=MOVING), 24
+    fits = [quiet_sample(x, volatility="stochastic", seed=seed) for seed in range(runs)]
+    means, errors = (np.array([fit.summary()[c][:11] for fit in fits]) for c in ("mean", "mcse"))
+    ratios = means.var(axis=0, ddof=1) / (errors**2).mean(axis=0)
+    evidences = np.array([[fit.state[f"log_evidence{s}"] for s in ("", "_error")] for fit in fits])
+    ratios = np.append(ratios, evidences[:, 0].var(ddof=1) / np.mean(evidences[:, 1] ** 2))
+    low, high = stats.chi2.ppf([1e-5, 1 - 1e-5], runs - 1) / (runs - 1)
+    assert ((low < ratios) & (ratios < high)).all(), ratios
+    # The twelve are correlated, so they count as four.
+    assert ratios.mean() < stats.chi2.ppf(0.999, 4 * (runs - 1)) / (4 * (runs - 1)), ratios

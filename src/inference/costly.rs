@@ -3,9 +3,13 @@
 //! A chain takes a whole wave of proposals at once, with its current point among them, and visits
 //! each as often as its importance weight says (Calderhead, 2014). That leaves the posterior
 //! exactly invariant, and without the random holding times of Metropolis-Hastings it gives about
-//! twice the effective draws. If the chains prove too sticky, the proposal gains a part, and they
-//! run again over the same points and some from that part, so no evaluation is lost.
+//! twice the effective draws. Proposals come in antithetic pairs, and the current point brings its
+//! partner along.
+//!
+//! If the chains prove too sticky, the proposal gains a part, and they run again over the same
+//! points and some from that part, so no evaluation is lost.
 
+use std::f64::consts::LN_2;
 use std::sync::Mutex;
 
 use rand::RngExt;
@@ -16,6 +20,7 @@ use super::{
 };
 use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::math::special::ln_sum_exp;
 use crate::math::statistics::systematic;
 use crate::random::{Purpose, Stream, substream};
 
@@ -29,7 +34,7 @@ type Weighted<const D: usize> = (Point<D>, f64);
 /// One chain's proposals.
 struct Supply<const D: usize> {
     rng: Mutex<Stream>,
-    /// For each part of the blend, the points drawn from it.
+    /// For each part of the blend, the points drawn from it, pair by pair.
     evaluated: Vec<Vec<(Point<D>, Density)>>,
     first_wave: Vec<Weighted<D>>,
 }
@@ -57,12 +62,12 @@ impl<'a, const D: usize> CostlyChains<'a, D> {
         let (mut lacking, mut owners, mut parts_of) = (starts.to_vec(), Vec::new(), Vec::new());
         for (chain, supply) in self.supplies.iter_mut().enumerate() {
             let rng = &mut *lock(&supply.rng);
-            let parts: Vec<usize> = (0..count).map(|_| blend.choose(rng)).collect();
+            let parts: Vec<usize> = (0..count.div_ceil(2)).map(|_| blend.choose(rng)).collect();
             supply.evaluated.resize(blend.parts.len(), Vec::new());
             for (part, evaluated) in supply.evaluated.iter().enumerate() {
-                for _ in evaluated.len()..parts.iter().filter(|&&own| own == part).count() {
-                    lacking.push(blend.parts[part].1.mixture.draw(self.target, rng));
-                    owners.push((chain, part));
+                for _ in evaluated.len() / 2..parts.iter().filter(|&&own| own == part).count() {
+                    lacking.extend(blend.parts[part].1.mixture.draw_pair(self.target, rng));
+                    owners.extend([(chain, part); 2]);
                 }
             }
             parts_of.push(parts);
@@ -73,8 +78,8 @@ impl<'a, const D: usize> CostlyChains<'a, D> {
             self.supplies[chain].evaluated[part].push(found);
         }
         for (supply, parts) in self.supplies.iter_mut().zip(parts_of) {
-            let mut unused: Vec<_> = supply.evaluated.iter().map(|part| part.iter()).collect();
-            let wave = parts.into_iter().filter_map(|part| unused[part].next().copied());
+            let mut unused: Vec<_> = supply.evaluated.iter().map(|part| part.chunks(2)).collect();
+            let wave = parts.into_iter().filter_map(|part| unused[part].next()).flatten().copied();
             supply.first_wave = weigh(blend, wave.collect());
         }
         weigh(blend, found)
@@ -103,7 +108,7 @@ impl<'a, const D: usize> CostlyChains<'a, D> {
             blend,
             number,
             rng,
-            current: starts[number % starts.len()],
+            current: [starts[number % starts.len()]; 2],
             parameters: vec![0.0; names.len()],
             wave: self.supplies[number].first_wave.clone(),
             visits: Vec::new(),
@@ -121,7 +126,8 @@ impl<'a, const D: usize> CostlyChains<'a, D> {
 
     /// The evidence, from the proposals that were kept.
     pub fn evidence(&self) -> Evidence {
-        Evidence::of_ln_weights(&self.kept().iter().map(|weighted| weighted.1).collect::<Vec<_>>())
+        let of_pair = |pair: &[Weighted<D>]| ln_sum_exp(&[pair[0].1, pair[1].1]) - LN_2;
+        Evidence::of_ln_weights(&self.kept().chunks(2).map(of_pair).collect::<Vec<_>>())
     }
 
     /// The points that the proposal underrates most, worst first, with their log weights.
@@ -158,8 +164,8 @@ struct Replay<'a, const D: usize> {
     blend: &'a Blend<D>,
     number: usize,
     rng: Stream,
-    /// The point that joins the next wave.
-    current: Weighted<D>,
+    /// The pair that joins the next wave.
+    current: [Weighted<D>; 2],
     parameters: Vec<f64>,
     wave: Vec<Weighted<D>>,
     /// The positions in the wave that are still to be visited, and the one that was last.
@@ -176,18 +182,21 @@ impl<const D: usize> Replay<'_, D> {
         if self.tally.proposed > 0 {
             let count = ((left as f64 * blend.stride()).ceil() as usize).min(WAVE);
             let rng = &mut *lock(&self.chains.supplies[self.number].rng);
-            let draw = |_| blend.parts[blend.choose(rng)].1.mixture.draw(target, rng);
-            self.wave = weigh(blend, evaluate(target, (0..count).map(draw).collect()));
+            let draw = |_| blend.parts[blend.choose(rng)].1.mixture.draw_pair(target, rng);
+            self.wave =
+                weigh(blend, evaluate(target, (0..count.div_ceil(2)).flat_map(draw).collect()));
         }
         let count = ((self.wave.len() as f64 / blend.stride()).ceil() as usize).min(left);
-        // With the current point at a random place, and the round started at a random visit, every
+        // With the current pair at a random place, and the round started at a random visit, every
         // visit is a draw from the weights.
-        self.wave.insert(self.rng.random_range(0..=self.wave.len()), self.current);
+        let place = 2 * self.rng.random_range(0..=self.wave.len() / 2);
+        self.wave.splice(place..place, self.current);
         let top = self.wave.iter().map(|weighted| weighted.1).fold(f64::MIN, f64::max);
         let weights: Vec<f64> = self.wave.iter().map(|weighted| (weighted.1 - top).exp()).collect();
         self.visits = systematic(&weights, count, self.rng.random());
         self.visits.rotate_left(self.rng.random_range(0..count));
-        (self.current, self.at) = (self.wave[self.visits[0]], usize::MAX);
+        let pair = self.visits[0] / 2 * 2;
+        (self.current, self.at) = ([self.wave[pair], self.wave[pair + 1]], usize::MAX);
     }
 }
 

@@ -86,9 +86,32 @@ impl<const D: usize> Mixture<D> {
     }
 
     pub fn draw(&self, target: &dyn Target<D>, rng: &mut Stream) -> Point<D> {
+        match self.draw_offset(rng) {
+            Some((centre, offset)) => self.bent(centre + offset),
+            None => target.draw_prior(rng),
+        }
+    }
+
+    /// Two draws on opposite sides of one component, whose errors in a mean partly cancel.
+    pub fn draw_pair(&self, target: &dyn Target<D>, rng: &mut Stream) -> [Point<D>; 2] {
+        match self.draw_offset(rng) {
+            Some((centre, offset)) => {
+                [centre + offset, centre - offset].map(|point| self.bent(point))
+            }
+            None => [(); 2].map(|()| target.draw_prior(rng)),
+        }
+    }
+
+    fn bent(&self, point: Point<D>) -> Point<D> {
+        self.bend.as_ref().map_or(point, |bend| bend.apply(&point))
+    }
+
+    /// A component's centre and a step from it, or `None` where the prior is to be drawn from.
+    #[inline]
+    fn draw_offset(&self, rng: &mut Stream) -> Option<(Point<D>, Point<D>)> {
         let kind: f64 = rng.random();
         if kind < PRIOR_SHARE {
-            return target.draw_prior(rng);
+            return None;
         }
         let variance = if kind < PRIOR_SHARE + self.wide_share {
             WIDE_SCALE / rng.sample::<f64, _>(Exp1)
@@ -105,8 +128,7 @@ impl<const D: usize> Mixture<D> {
             let gain = (STRETCH - 1.0) * offset[axis] / row.norm_squared();
             offset += gain * component.factor * row.transpose();
         }
-        let point = component.centre + offset;
-        self.bend.as_ref().map_or(point, |bend| bend.apply(&point))
+        Some((component.centre, offset))
     }
 
     /// Adds one component's part of the density, and leaves its squared distances in `distance`.
