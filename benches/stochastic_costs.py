@@ -1,6 +1,8 @@
 """What work under stochastic volatility costs: later steps beside a fit, and long series.
 
-Usage: python benches/stochastic_costs.py [tasks | hard | long]
+Usage: python benches/stochastic_costs.py [tasks | hard | long] [DATA]
+
+DATA/markets/daily holds more series for `hard`.
 """
 
 import sys
@@ -10,7 +12,10 @@ import warnings
 import numpy as np
 
 import dejd_rs as dejd
-from common import LEVERED, machine, peak_megabytes, real_series, show, side_by_side
+from common import LEVERED, machine, market_series, peak_megabytes, real_series, show, side_by_side
+
+PARTS = ("tasks", "hard", "long")
+FOLDERS = [word for word in sys.argv[1:] if word not in PARTS]
 
 
 def tasks() -> None:
@@ -43,6 +48,8 @@ def hard() -> None:
         "60-fold rise": rng.normal(0, np.repeat([0.001, 0.06], 1000)),
         "60-fold fall": rng.normal(0, np.repeat([0.06, 0.001], 1000)),
     }
+    for folder in FOLDERS:
+        series |= market_series(folder, "daily")
     rows = []
     for name, x in series.items():
         begun = time.perf_counter()
@@ -68,5 +75,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(machine())
     for benchmark in (tasks, hard, long):
-        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+        if benchmark.__name__ in sys.argv or set(PARTS).isdisjoint(sys.argv):
             benchmark()

@@ -115,7 +115,7 @@ def main() -> None:
             seconds = time.perf_counter() - begun
             runs.append(({k: fit.draws[k] for k in NAMES if fixed} or dict(fit.draws), seconds))
         rows.append(row(name, runs))
-    theirs, seconds = numpyro_run(x, fit, int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+    theirs, seconds = numpyro_run(x, fit, int(sys.argv[1]) if len(sys.argv) > 1 else 6000)
     rows.append(row("NumPyro", [(theirs, seconds)]))
     print(machine())
     show("The S&P 500", [{**each, "x NumPyro": each["ESS/s"] / rows[-1]["ESS/s"]} for each in rows])

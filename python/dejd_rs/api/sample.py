@@ -37,7 +37,7 @@ def sample(
     Args:
         x: Log returns: a list, an array, a pandas or polars Series, or a one-column frame.
         prior: A `Prior`, "auto", "broad", or the paper's "I" to "IV".
-        iters: Draws kept per chain. None means 10,000, or 1,000 under stochastic volatility.
+        iters: Draws kept per chain. None means 10,000, or 1,500 under stochastic volatility.
         burn: Steps discarded first. None suits the sampler.
         thin: Steps per kept draw.
         chains: The number of chains.

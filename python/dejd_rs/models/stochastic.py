@@ -33,7 +33,7 @@ class Stochastic(Model):
         "kick_down": "kick of a down jump κ_down",
         "kick_up": "kick of an up jump κ_up",
     }
-    iters, backtest_iters, burn = 1_000, 400, 10
+    iters, backtest_iters, burn = 1_500, 400, 10
     has_known_scales, starts_warm = False, True
     latent = ("sd", "sd_forecast", "ln_sd", "ln_sd_spread", "ln_sd_skewness")
     state = ("memory", "log_evidence", "log_evidence_error")

@@ -42,9 +42,9 @@ pub struct Stochastic {
 }
 
 impl Stochastic {
-    /// With the default volatility prior, nothing fixed, and four chains of 1,000 draws.
+    /// With the default volatility prior, nothing fixed, and four chains of 1,500 draws.
     pub fn new(prior: Prior, dt: f64, seed: u64) -> Self {
-        let schedule = Schedule { iters: 1_000, burn: 25, thin: 1, chains: 4, seed };
+        let schedule = Schedule { iters: 1_500, burn: 25, thin: 1, chains: 4, seed };
         let volatility_prior = VolatilityPrior::default();
         Self {
             prior,

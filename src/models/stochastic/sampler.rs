@@ -22,8 +22,9 @@ use crate::models::Detail;
 /// The most that the log likelihood of up to 5,000 returns may be off at a checked draw.
 const ERROR_BOUND: f64 = 0.05;
 const RETRIES: usize = 3;
-/// The chains take more proposals a step until this share of their draws is effective.
-const EFFECTIVE_SHARE: f64 = 0.32;
+/// The chains take more proposals a step until these shares of their draws are effective, in the
+/// bulk and in the tails.
+const EFFECTIVE_SHARES: [f64; 2] = [0.22, 0.13];
 const LONGEST_STRIDE: f64 = 8.0;
 #[rustfmt::skip]
 const ROUNDS: [Round; 10] = [
@@ -94,7 +95,7 @@ pub fn run<'a, const D: usize>(
     posterior.calibrate(&probes, false)?;
 
     let (proposal, starts) = (adaptation.freeze(), posterior.starts(&likely));
-    let stride = (0.4 / proposal.efficiency).clamp(1.0, 2.5);
+    let stride = (0.28 / proposal.efficiency).clamp(1.0, 2.0);
     let (mut blend, mut refinements) = (Blend::new(proposal, stride), 0);
     loop {
         let mut chains = CostlyChains::new(&posterior, model.schedule);
@@ -141,10 +142,10 @@ fn shortfall(draws: &NamedDraws, control: &Control) -> Result<f64> {
     if draws.len() < 250 * draws.chains() {
         return Ok(0.0);
     }
-    let wanted = EFFECTIVE_SHARE * draws.len() as f64;
+    let [bulk, tail] = EFFECTIVE_SHARES.map(|share| share * draws.len() as f64);
     let each = draws.summaries(control)?.into_iter().map(|summary| {
         let mixed = if draws.len() >= 4_000 && summary.r_hat > 1.009 { 1.1 } else { 0.0 };
-        (wanted / summary.ess_bulk).max(0.4 * wanted / summary.ess_tail).max(mixed)
+        (bulk / summary.ess_bulk).max(tail / summary.ess_tail).max(mixed)
     });
     Ok(each.fold(0.0, f64::max))
 }

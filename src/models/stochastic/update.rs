@@ -10,7 +10,7 @@ use crate::inference::{Evidence, NamedDraws, SamplerStats};
 use crate::math::statistics::{spaced_indices, systematic};
 
 /// The share of the draws that must stay effective. Below it the chains run afresh.
-const LEAST_EFFECTIVE: f64 = 0.25;
+const LEAST_EFFECTIVE: f64 = 0.18;
 /// The importance efficiency below which the weights themselves are too rough to trust.
 const LEAST_EFFICIENCY: f64 = 0.6;
 
