@@ -197,12 +197,14 @@ impl<const D: usize> Posterior<'_, D> {
                 .scales(&self.chart.point(&self.logs(point).0))
                 .map(|each| self.pack(&each, 2.0))
         };
+        // The filter's noise grows with the series, and its posterior is ever closer to Gaussian.
+        let span = (0.5 * (self.likelihood.returns.len() as f64 / 10_000.0).sqrt()).clamp(0.5, 4.0);
         let (mut sd, mut way) = (scales(&point)[0], Vec::new());
         // A root's scale moves with it, so the limits are set anew at every step.
         for _ in 0..30 {
             let [_, limits, widest] = scales(&point);
             let mut climber =
-                Climber { target: self, point, sd, limits, widest, span: 0.5, one_sided: true };
+                Climber { target: self, point, sd, limits, widest, span, one_sided: true };
             let Some(region) = climber.climb(None, 1, 0.0) else { break };
             let moved = region.shape.distance(&point);
             (point, sd) = (climber.point, climber.sd);
