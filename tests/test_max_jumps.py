@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import dejd_rs as dejd
-from support import DT, TRUTH, Z, pinned_prior, quiet_sample, returns
+from support import DT, TRUTH, Z, ignoring, pinned_prior, quiet_sample, returns
 
 MONTH = 1 / 12
 BUSY = dejd.Params(mu=0.1, sigma=0.1, lam=24, p_up=0.4, eta_up=12, eta_down=9)
@@ -127,3 +127,13 @@ def test_ranks_are_uniform_with_three_jumps():
 def test_the_gibbs_sampler_refuses_it():
     with pytest.raises(ValueError, match=r"max_jumps.*collapsed|collapsed.*max_jumps"):
         dejd.sample(returns(100), max_jumps=2, method="gibbs")
+
+
+def test_a_backtest_forecasts_with_the_law_of_several_jumps_under_a_given_volatility():
+    x = dejd.simulate(BUSY, 130, MONTH, seed=1, max_jumps=4)["log_return"]
+    settings = {"prior": pinned_prior(BUSY, MONTH), "dt": MONTH, "max_jumps": 4, "seed": 1}
+    with ignoring():
+        result = dejd.backtest(x, window=100, volatility=np.full(130, 3.0), **settings)
+    exact = dejd.logpdf(x[100:], BUSY, MONTH, max_jumps=4)
+    np.testing.assert_allclose(result.forecasts["log_density"], exact, atol=0.01)
+    assert np.abs(exact - dejd.logpdf(x[100:], BUSY, MONTH)).max() > 0.1
