@@ -270,12 +270,10 @@ def test_diagnostics_match_arviz(iters, chains, method):
     for name, row in fit.summary().iterrows():
         draws = np.array(fit.draws[name])
         expected = [draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.025, 0.5, 0.975])]
-        expected += [
-            az.mcse(draws),
-            az.ess(draws),
-            az.ess(draws, method="tail", prob=(0.05, 0.95)),
-            az.rhat(draws),
-        ]
+        # ArviZ's own quantile can round to just below tied draws, and then finds none in the tail.
+        tails = [1.0 * (draws <= cut) for cut in np.quantile(draws, [0.05, 0.95])]
+        tail_size = min(az.ess(tail, method="mean") for tail in tails)
+        expected += [az.mcse(draws), az.ess(draws), tail_size, az.rhat(draws)]
         np.testing.assert_allclose(
             row, [float(np.squeeze(value)) for value in expected], rtol=1e-8, err_msg=name
         )
