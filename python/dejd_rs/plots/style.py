@@ -184,7 +184,9 @@ def time_axis(ax: Axes, index: pd.Index) -> np.ndarray[Any, Any]:
     if stamps is None:
         ax.set_xlabel("observation")
         return np.arange(len(index))
-    locator = dates.AutoDateLocator(minticks=3, maxticks=6 if is_narrow() else 10)  # type: ignore[no-untyped-call]
+    # With limits any closer, some spans have no interval that suits them.
+    fewest, most = (2, 6) if is_narrow() else (3, 10)
+    locator = dates.AutoDateLocator(minticks=fewest, maxticks=most)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     return stamps.tz_localize(None).to_numpy()
