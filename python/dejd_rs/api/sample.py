@@ -44,7 +44,7 @@ def sample(
         seed: Makes the fit repeatable, on any number of threads. None picks one: see `Fit.seed`.
         dt: Years per observation. None infers it from the dates of `x`, or else takes 1/252.
         method: "collapsed" integrates the latent variables out; "gibbs" is the paper's sampler.
-        l_update: For "gibbs": "auto", "broad", or the paper's "mh" or "rejection".
+        l_update: For "gibbs": "auto", or the paper's "mh" or "rejection".
         volatility: "constant" is the paper's model, and "stochastic" the one for real markets.
             Or "garch", or your own positive series, in any units.
         init: A starting point for all chains, or one for each. None disperses them.
