@@ -14,7 +14,7 @@ const LN_MASS: f64 = -123.0;
 const PRIOR_SD: f64 = 10.0;
 const SCHEDULE: Schedule = Schedule { iters: 5_000, burn: 100, thin: 1, chains: 4, seed: 1 };
 const PLAN: Plan<3> =
-    Plan { rounds: &[(4, 2.0), (4, 0.0)], support: 20.0, bends: true, thorough: true, scout: None };
+    Plan { rounds: &[(4, 2.0), (4, 0.0)], support: 20.0, bends: true, scout: None };
 
 /// a is N(−3, 1) with weight 0.3 and N(3, 1) with 0.7; b given a is N(a/2, 1); c is the log of a
 /// unit exponential.

@@ -8,6 +8,7 @@ use super::{Blend, Component, Point, Target};
 use crate::control::Control;
 use crate::error::Result;
 use crate::math::simd::Isa;
+use crate::math::special::ln_sum_exp;
 use crate::math::statistics::systematic;
 use crate::math::sums::dot;
 use crate::random::Purpose;
@@ -33,19 +34,17 @@ pub struct Plan<'a, const D: usize> {
     /// The rounds, of which the first that is good enough is the last.
     pub rounds: &'a [Round],
     /// The effective draws that each component must have behind it. With fewer none is added, and
-    /// with fewer in all the fit aims only part of the way to the posterior.
+    /// with fewer in all the fit aims only part of the way to the posterior. Any support
+    /// above 0 says that points are costly, and the fit takes more pains with them.
     pub support: f64,
     /// Whether to straighten funnels and curved ridges, which makes each proposal dearer.
     pub bends: bool,
-    /// Whether points are so costly that the fit should take more pains with them.
-    pub thorough: bool,
     /// Gives the regions around and beyond a point. While the proposal is poor, it is asked about
     /// the point that is most underrated.
     pub scout: Option<&'a Scout<'a, D>>,
 }
 
 /// A frozen proposal.
-#[derive(Clone)]
 pub struct Proposal<const D: usize> {
     pub(super) mixture: Mixture<D>,
     /// Effective importance draws per draw, as adaptation last measured it.
@@ -92,8 +91,8 @@ impl<const D: usize> Adaptation<D> {
 
     /// A proposal for where `blend` is too thin, around the `traps` of chains that ran on it.
     ///
-    /// It aims at posterior²/blend, where new points lower the variance of the weights most. Only
-    /// points that no chain uses are fitted, so the chains' own weights stay fair.
+    /// It aims at posterior²/blend, where new points lower the variance of the weights most. The
+    /// traps only place its first components: a fit to the chains' points would bias their weights.
     pub fn patch(
         &mut self,
         target: &dyn Target<D>,
@@ -102,10 +101,9 @@ impl<const D: usize> Adaptation<D> {
         traps: &[(Point<D>, f64)],
         control: &Control,
     ) -> Result<Proposal<D>> {
-        let top = traps.iter().map(|trap| trap.1).fold(f64::MIN, f64::max);
-        let total: f64 = traps.iter().map(|trap| (trap.1 - top).exp()).sum();
+        let ln_total = ln_sum_exp(&traps.iter().map(|trap| trap.1).collect::<Vec<_>>());
         let around = traps.iter().filter_map(|&(point, ln_weight)| {
-            self.like_nearest(point, (ln_weight - top).exp() / total)
+            self.like_nearest(point, (ln_weight - ln_total).exp())
         });
         let scouted =
             plan.scout.zip(traps.first()).map(|(scout, trap)| self.scouted(scout, &trap.0));
@@ -143,6 +141,7 @@ impl<const D: usize> Adaptation<D> {
     }
 
     fn rounds(&mut self, target: &dyn Target<D>, plan: Plan<D>, control: &Control) -> Result<()> {
+        let is_thorough = plan.support > 0.0;
         for &(jobs, enough) in plan.rounds {
             self.pool.extend(target, &self.mixture, jobs, self.seed, Purpose::Adaptation);
             control.check()?;
@@ -164,10 +163,10 @@ impl<const D: usize> Adaptation<D> {
             }
             let straight = plan.bends.then(|| self.straight_points());
             let straight = straight.as_ref().unwrap_or(&self.pool.columns);
-            for _ in 0..if plan.thorough && room >= 2.0 { 6 } else { 3 } {
+            for _ in 0..if is_thorough && room >= 2.0 { 6 } else { 3 } {
                 self.mixture = refit(&self.mixture, straight, &weights, 0.3 * plan.support);
             }
-            if plan.thorough {
+            if is_thorough {
                 let Pool { columns, ln_prior, .. } = &self.pool;
                 let mut ln_density = vec![0.0; ln_prior.len()];
                 let y = columns.each_ref().map(Vec::as_slice);

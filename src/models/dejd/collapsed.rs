@@ -43,7 +43,7 @@ fn prepare(
         let adaptation = Adaptation::run(
             &coarse,
             &regions,
-            Plan { rounds: &ROUNDS, support: 0.0, bends: false, thorough: false, scout: None },
+            Plan { rounds: &ROUNDS, support: 0.0, bends: false, scout: None },
             seed,
             control,
         )?;
@@ -106,7 +106,7 @@ pub fn run(
         } else if !traps.is_empty() && repairs < RETRIES {
             adaptation.mend(
                 &coarse,
-                Plan { rounds: &MENDING, support: 0.0, bends: false, thorough: false, scout: None },
+                Plan { rounds: &MENDING, support: 0.0, bends: false, scout: None },
                 &traps,
                 control,
             )?;

@@ -219,7 +219,7 @@ impl<const D: usize> Posterior<'_, D> {
     fn plan<'p>(&self, rounds: &'p [Round]) -> Plan<'p, D> {
         // One bend for all modes would distort those far from the first.
         let (support, bends) = (1.2 * (D * D) as f64, !self.chart.has_break);
-        Plan { rounds, support, bends, thorough: true, scout: None }
+        Plan { rounds, support, bends, scout: None }
     }
 
     /// The local shape at `point`, and the mode that it leads to.
